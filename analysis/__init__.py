@@ -1,0 +1,1 @@
+"""Verdicts from measured packets, simulation, and the studies of the paper."""

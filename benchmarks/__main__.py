@@ -1,0 +1,27 @@
+"""`python -m benchmarks [NAME ...]` runs the named benchmarks, or all, and exits 1 if a target is missed."""
+
+import importlib
+import pkgutil
+import sys
+
+import benchmarks
+from testbed.cli.terminal import print_table
+
+
+def main(wanted: list[str]) -> int:
+    modules = (module.name for module in pkgutil.iter_modules(benchmarks.__path__))
+    names = [name.removeprefix("bench_") for name in modules if name.startswith("bench_")]
+    if unknown := set(wanted) - set(names):
+        print(f"no benchmark {', '.join(sorted(unknown))}; there are {', '.join(names)}", file=sys.stderr)
+        return 2
+    missed = False
+    for name in wanted or names:
+        figures = list(importlib.import_module(f"benchmarks.bench_{name}").run())
+        rows = [(f.what, f.ours, f.baseline, f.ratio, f.target if f.met else f"{f.target}: MISSED") for f in figures]
+        print_table(["", ">ours", ">baseline", ">ratio", "target"], rows, title=name)
+        missed |= not all(figure.met for figure in figures)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,49 @@
+"""The `cxp` command: its subcommands, and the exit status of each kind of failure."""
+
+import os
+import signal
+import sys
+from typing import NoReturn
+
+import typer
+
+from testbed.cli import doctor, embed, emulate, simulate, study, sweep, topology
+from testbed.cli.terminal import say
+from testbed.errors import CannotRun
+from topologies.errors import InputError
+
+BAD_INPUT = 2
+CANNOT_RUN = 3
+
+app = typer.Typer(
+    help="Stitch inter-domain paths over IXPs, and check their guarantees with real packets.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for module in (emulate, doctor, embed, simulate, sweep):
+    app.add_typer(module.app)
+app.add_typer(topology.app, name="topology")
+app.add_typer(study.app, name="study")
+
+
+def main() -> None:
+    # Unwind as for Ctrl-C, so that whatever was started is ended.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, signal.default_int_handler)
+    try:
+        app(prog_name="cxp")
+    except InputError as error:
+        _fail(str(error), BAD_INPUT)
+    except (CannotRun, OSError) as error:
+        _fail(str(error), CANNOT_RUN)
+    except Exception as error:  # Python's own status for this, 1, would read as a violated guarantee.
+        _fail(f"internal error, {type(error).__name__}: {error} (CXP_DEBUG=1 shows where)", CANNOT_RUN)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    if os.environ.get("CXP_DEBUG"):
+        sys.excepthook(*sys.exc_info())
+    say(f"cxp: {message}", "red", stderr=True)
+    sys.exit(status)

@@ -1,0 +1,79 @@
+"""The multigraph as plain values. Latencies are one-way."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Ixp:
+    """An Internet exchange, where the CXP keeps an anchor."""
+
+    id: str
+    name: str = ""
+    lat: float | None = None
+    lon: float | None = None
+    city: str = ""
+    country: str = ""
+
+    @property
+    def label(self) -> str:
+        """What to call it in front of a person."""
+        return self.name or self.id
+
+
+@dataclass(frozen=True, slots=True)
+class Pathlet:
+    """An ISP's tunnel between the IXPs `a` and `b`, with its full bandwidth in each direction."""
+
+    id: str
+    a: str
+    b: str
+    isp: int
+    latency_ms: float
+    bandwidth_mbps: float
+    risk_groups: tuple[str, ...] = ()
+    actual_latency_ms: float | None = None
+    """What the ISP really delivers, if that is not what it advertises. The broker must never read it."""
+
+    def far_end(self, ixp: str) -> str:
+        return self.b if ixp == self.a else self.a
+
+
+@dataclass(frozen=True, slots=True)
+class Access:
+    """An access pathlet, from an endpoint to `ixp`. Its bandwidth is unlimited."""
+
+    ixp: str
+    latency_ms: float
+
+
+@dataclass(frozen=True, slots=True)
+class Endpoint:
+    """A customer's host."""
+
+    id: str
+    access: tuple[Access, ...]
+    lat: float | None = None
+    lon: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Isp:
+    """An AS and the IXPs where it is a member. One with a single IXP offers no pathlet, but has customers."""
+
+    asn: int
+    ixps: tuple[str, ...]
+    address_count: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Topology:
+    """IXPs, the pathlets between them, and the endpoints at their edge."""
+
+    ixps: tuple[Ixp, ...]
+    pathlets: tuple[Pathlet, ...]
+    endpoints: tuple[Endpoint, ...] = ()
+    isps: tuple[Isp, ...] = ()
+    """Membership, where the source gave it."""
+    name: str = ""
+    generated: bool = False
+    """The ISPs are made up. Whatever shows the topology says so."""

@@ -1,0 +1,127 @@
+"""The topology file, format 1."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Annotated, Literal, Self, TypeVar
+
+from pydantic import Field, model_validator
+
+from topologies.model import Access, Endpoint, Isp, Ixp, Pathlet, Topology
+from topologies.reading import Asn, Count, Document, Id, Latitude, Longitude, Names, Number, StrictModel
+from topologies.reading.strict import Location
+
+MAX_LATENCY_MS = 60_000
+MAX_BANDWIDTH_MBPS = 100_000_000
+
+Latency = Annotated[Number, Field(ge=0, le=MAX_LATENCY_MS)]
+Bandwidth = Annotated[Number, Field(gt=0, le=MAX_BANDWIDTH_MBPS)]
+
+
+class _Placed(StrictModel):
+    id: Id
+    lat: Latitude | None = None
+    lon: Longitude | None = None
+
+    @model_validator(mode="after")
+    def _both_or_neither(self) -> Self:
+        if (self.lat is None) != (self.lon is None):
+            raise ValueError("give both 'lat' and 'lon', or neither")
+        return self
+
+
+class IxpEntry(_Placed):
+    name: str = ""
+    city: str = ""
+    country: str = ""
+
+
+class PathletEntry(StrictModel):
+    id: Id
+    a: Id = Field(alias="from")
+    b: Id = Field(alias="to")
+    isp: Asn
+    latency_ms: Latency
+    bandwidth_mbps: Bandwidth
+    risk_groups: tuple[Id, ...] = ()
+    actual_latency_ms: Latency | None = None
+
+
+class AccessEntry(StrictModel):
+    ixp: Id
+    latency_ms: Latency
+
+
+class EndpointEntry(_Placed):
+    access: tuple[AccessEntry, ...] = Field(min_length=1)
+
+
+class IspEntry(StrictModel):
+    asn: Asn
+    ixps: tuple[Id, ...]
+    address_count: Annotated[Count, Field(le=2**32)] = 0
+
+
+class TopologyFile(StrictModel):
+    format: Literal[1] = 1
+    name: str = ""
+    generated: bool = False
+    ixps: tuple[IxpEntry, ...] = Field(min_length=1)
+    pathlets: tuple[PathletEntry, ...] = ()
+    endpoints: tuple[EndpointEntry, ...] = ()
+    isps: tuple[IspEntry, ...] = ()
+
+
+_Entry = TypeVar("_Entry", IxpEntry, PathletEntry, EndpointEntry, IspEntry, AccessEntry)
+
+
+def build_topology(file: TopologyFile, document: Document, location: Location = ()) -> Topology:
+    """Check that the parts of `file`, which stands at `location` in `document`, fit together."""
+    names = Names("IXP", (entry.id for entry in file.ixps))
+
+    def ixp(name: str, *at: str | int) -> str:
+        found = names.find(name)
+        if found is None:
+            raise document.error((*location, *at), names.unknown(name))
+        return found
+
+    def distinct(entries: Sequence[_Entry], key: str, *at: str | int) -> Iterator[tuple[int, _Entry]]:
+        seen: dict[object, _Entry] = {}
+        for index, entry in enumerate(entries):
+            name = getattr(entry, key)
+            if name not in seen:
+                seen[name] = entry
+                yield index, entry
+            elif seen[name] != entry:
+                raise document.error((*location, *at, index, key), f"{name!r} is listed twice, with different values")
+
+    ixps = [Ixp(e.id, e.name, e.lat, e.lon, e.city, e.country) for _, e in distinct(file.ixps, "id", "ixps")]
+    pathlets = []
+    for i, p in distinct(file.pathlets, "id", "pathlets"):
+        a, b = ixp(p.a, "pathlets", i, "from"), ixp(p.b, "pathlets", i, "to")
+        if a == b:
+            raise document.error((*location, "pathlets", i, "to"), f"a pathlet joins two IXPs, but both ends are {a!r}")
+        groups = tuple(dict.fromkeys(p.risk_groups))
+        pathlets.append(Pathlet(p.id, a, b, p.isp, p.latency_ms, p.bandwidth_mbps, groups, p.actual_latency_ms))
+    endpoints = []
+    for i, host in distinct(file.endpoints, "id", "endpoints"):
+        at = ("endpoints", i, "access")
+        entries = [way.model_copy(update={"ixp": ixp(way.ixp, *at, j, "ixp")}) for j, way in enumerate(host.access)]
+        access = tuple(Access(way.ixp, way.latency_ms) for _, way in distinct(entries, "ixp", *at))
+        endpoints.append(Endpoint(host.id, access, host.lat, host.lon))
+    isps = [
+        Isp(e.asn, tuple(dict.fromkeys(ixp(x, "isps", i, "ixps", j) for j, x in enumerate(e.ixps))), e.address_count)
+        for i, e in distinct(file.isps, "asn", "isps")
+    ]
+    name = file.name or document.path.name.partition(".")[0]
+    return Topology(tuple(ixps), _one_spelling(pathlets), tuple(endpoints), tuple(isps), name, file.generated)
+
+
+def _one_spelling(pathlets: list[Pathlet]) -> tuple[Pathlet, ...]:
+    """`Cable-A` is `cable-a`: were they two risk groups, a stream could be put twice on one cable."""
+    first: dict[str, str] = {}
+    return tuple(
+        replace(p, risk_groups=tuple(dict.fromkeys(first.setdefault(g.casefold(), g) for g in p.risk_groups)))
+        if p.risk_groups
+        else p
+        for p in pathlets
+    )

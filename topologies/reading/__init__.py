@@ -1,0 +1,29 @@
+"""The one place that reads users' files, however they were saved.
+
+`text` undoes compression and encodings. `document` reads YAML and JSON, and `table` reads CSV. Both validate against a
+`StrictModel`, and every failure is an `InputError` that names the file, the line and the cause.
+"""
+
+from topologies.reading.document import Document, read_document
+from topologies.reading.fields import Asn, Count, Id, Latitude, Longitude, Number
+from topologies.reading.names import Names
+from topologies.reading.strict import StrictModel
+from topologies.reading.table import Row, Table, read_table
+from topologies.reading.text import read_text
+
+__all__ = [
+    "Asn",
+    "Count",
+    "Document",
+    "Id",
+    "Latitude",
+    "Longitude",
+    "Names",
+    "Number",
+    "Row",
+    "StrictModel",
+    "Table",
+    "read_document",
+    "read_table",
+    "read_text",
+]

@@ -1,0 +1,139 @@
+"""From a file to its text: compression and encoding are told from the content."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from pathlib import Path
+from typing import IO, cast
+
+from topologies.errors import InputError
+
+MAX_BYTES = 512 << 20
+"""After decompression."""
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WINDOWS_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 936, 949, 950)]
+
+
+def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
+    """The text of a file, with a line feed ending each line."""
+    text = _decode(_read_bytes(path, max_bytes), path)
+    if "\0" in text:
+        raise InputError("this is not a text file", path)
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def read_start(path: Path, size: int = 1 << 16) -> str:
+    """About the first `size` bytes of a file as text, which is enough to tell its format."""
+    data = _read_bytes(path, size, truncate=True)
+    return data.decode(_marked_encoding(data) or "utf-8", "replace").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_bytes(path: Path, limit: int, *, truncate: bool = False) -> bytes:
+    try:
+        with path.open("rb") as file, _unpacked(file, path) as stream:
+            if stream is file and not truncate and path.stat().st_size > limit:
+                raise _too_large(path, limit)
+            chunks, size = [], 0
+            while size <= limit and (chunk := stream.read(min(limit, 1 << 20))):
+                chunks.append(chunk)
+                size += len(chunk)
+    except FileNotFoundError:
+        raise InputError("there is no such file", path) from None
+    except IsADirectoryError:
+        raise InputError("this is a folder, where a file is needed", path) from None
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or f"the compressed data is damaged or cut short ({error})"
+        raise InputError(f"cannot be read: {cause}", path) from None
+    if size > limit and not truncate:
+        raise _too_large(path, limit)
+    return b"".join(chunks)
+
+
+def _too_large(path: Path, limit: int) -> InputError:
+    return InputError(f"holds more than the limit of {limit / (1 << 20):g} MiB", path)
+
+
+def _unpacked(file: io.BufferedReader, path: Path) -> IO[bytes]:
+    magic = file.peek(10)[:10]
+    if magic.startswith(b"\x1f\x8b"):
+        return cast(IO[bytes], gzip.GzipFile(fileobj=file))
+    if re.match(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", magic):
+        return bz2.BZ2File(file)
+    if magic.startswith(b"\xfd7zXZ\0"):
+        return lzma.LZMAFile(file)
+    if magic.startswith(b"PK\3\4"):
+        archive = zipfile.ZipFile(file)
+        names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX/")]
+        if "[Content_Types].xml" in names or "mimetype" in names:
+            raise InputError("this is a spreadsheet's own format; save it as CSV", path)
+        if len(names) != 1:
+            raise InputError(f"this archive holds {len(names)} files; unpack it and name the folder", path)
+        return archive.open(names[0])
+    if magic.startswith(b"\x28\xb5\x2f\xfd"):
+        raise InputError("Zstandard is not read; use gzip, bzip2, xz or zip", path)
+    return file
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or else the zero bytes of UTF-16."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:400:2], data[1:400:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return "utf-16-be"
+    return None
+
+
+def _decode(data: bytes, path: Path) -> str:
+    marked = _marked_encoding(data)
+    try:
+        return data.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        text = None if marked else _from_code_page(data)
+        if text is None:
+            line = data[: error.start].decode(marked or "utf-8", "replace").count("\n") + 1
+            raise InputError("cannot tell the encoding; save the file as UTF-8", path, f"line {line}") from None
+        return text
+
+
+def _from_code_page(data: bytes) -> str | None:
+    if b"\0" in data:
+        return data.decode("latin-1")
+    if declared := re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", data):
+        try:
+            return data.decode(declared[1].decode())
+        except (LookupError, UnicodeDecodeError):
+            pass
+    # Statistics go wrong on a few names among many numbers, so the commonest code page is taken when it reads well.
+    western = data.decode("cp1252", "replace")
+    if _reads_as_western(western):
+        return western
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(re.findall(rb"[A-Za-z]*[\x80-\xff][\x40-\xff]*", data[: 1 << 20]))
+    for match in from_bytes(words, cp_isolation=_WINDOWS_CODE_PAGES):
+        try:
+            return data.decode(match.encoding)
+        except UnicodeDecodeError:
+            continue
+    return None
+
+
+def _reads_as_western(text: str) -> bool:
+    """Other code pages, read as Western, give long runs of accents, or symbols inside words."""
+    return not re.search(r"\ufffd|[\xc0-\xff]{4}|[^\W\d][£¥³¹¾¿±¼ª][a-z\xdf-\xff]|[\x80-\uffff]{5}", text)

@@ -1,0 +1,47 @@
+"""A membership folder: `ixps.csv`, `members.csv` and, optionally, `addresses.csv`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field
+
+from topologies.membership import Membership
+from topologies.model import Ixp
+from topologies.reading import Asn, Id, Latitude, Longitude, Names, Number, StrictModel, read_table
+
+
+class IxpRow(StrictModel):
+    ixp_id: Id
+    name: str = ""
+    city: str = ""
+    country: str = ""
+    lat: Latitude | None = None
+    lon: Longitude | None = None
+
+
+class MemberRow(StrictModel):
+    ixp_id: Id
+    asn: Asn
+    speed_mbps: Annotated[Number, Field(ge=0)] = 0
+
+
+def read_membership(name: str, ixps: Path, members: Path) -> Membership:
+    membership = Membership(name)
+    ixp_table = read_table(ixps, IxpRow, other_columns=True)
+    for line, row in ixp_table.records():
+        ixp = Ixp(row.ixp_id, row.name, row.lat, row.lon, row.city, row.country)
+        if membership.ixps.setdefault(ixp.id, ixp) != ixp:
+            raise ixp_table.error(line, f"{ixp.id!r} is listed twice, with different values", "ixp_id")
+    names = Names("IXP", membership.ixps)
+    table = read_table(members, MemberRow, other_columns=True)
+    membership.skipped["repeated"] += table.repeated
+    for row_ in table.rows:
+        if not {"ixp_id", "asn"} <= row_.cells.keys():
+            membership.skipped["no IXP or AS number"] += 1
+            continue
+        member = table.validate(row_)
+        if found := names.find(member.ixp_id):
+            membership.join(found, member.asn, member.speed_mbps)
+        else:
+            membership.skipped["unknown IXP"] += 1
+    return membership

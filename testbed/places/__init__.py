@@ -1,0 +1,22 @@
+"""The two places where an emulation runs: this machine's kernel (the host), or a QEMU guest.
+
+`choose` picks a place and a clock. `launch` calls a function there, as root, and yields a channel to it:
+
+    with launch(choose("auto", "auto"), "package.module:function", progress=print) as channel:
+        channel.send({"question": 6})
+        answer = channel.receive()
+
+The places differ only in how they start a keeper (`inside/`) at the far end of one byte stream: `host` runs it
+as a process, through sudo if need be, and `guest/` resumes a saved virtual machine that waits for it. The keeper
+gives the function new network, PID, mount and UTS namespaces. The kernel takes those down, with every process
+and device in them, when the function ends or the stream closes, so nothing is ever cleaned up by name.
+
+On the virtual clock, idle time is skipped unless the run is `paced`. While the function waits for its caller,
+its clock therefore races ahead: it should neither measure nor time out across such a wait.
+"""
+
+from testbed.places.channel import Channel
+from testbed.places.launching import launch
+from testbed.places.placement import Placement, choose
+
+__all__ = ["Channel", "Placement", "choose", "launch"]

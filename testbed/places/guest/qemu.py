@@ -1,0 +1,164 @@
+"""One QEMU process: its command line, its monitor, and saving and restoring its memory."""
+
+import json
+import os
+import socket
+import time
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from testbed.errors import CannotRun
+from testbed.places.guest.architectures import Architecture
+from testbed.places.guest.image import DISK, KERNEL
+from testbed.places.log import Log
+from testbed.places.placement import Placement
+from testbed.places.processes import tethered
+
+_MEMORY_MB = 3072
+_MOST_CPUS = 4
+_PATIENCE_S = 120
+_BOOT_PATIENCE_S = 1800
+_CHUNK_BYTES = 1 << 20
+_KERNEL_OPTIONS = (
+    *("quiet", "panic=-1", "highres=on"),
+    *("mitigations=off", "nokaslr", "init_on_alloc=0", "audit=0", "apparmor=0", "cryptomgr.notests"),  # For speed.
+    # A clock that jumps is no sign of a stall or of a bad timer.
+    *("tsc=reliable", "no_timer_check", "nowatchdog", "rcupdate.rcu_cpu_stall_suppress=1"),
+)
+
+
+def hardware(architecture: Architecture, placement: Placement, paced: bool) -> list[str]:
+    """The command line but for files and descriptors. A saved state fits only the hardware that it was saved on."""
+    kvm = placement.accelerator == "kvm"
+    # With -icount, a second processor hangs the boot.
+    cpus = min(_MOST_CPUS, os.cpu_count() or 1) if placement.clock == "real" else 1
+    return [
+        *(architecture.qemu, "-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-nic", "none"),
+        *("-machine", architecture.board, "-accel", placement.accelerator, "-m", str(_MEMORY_MB), "-smp", str(cpus)),
+        *("-cpu", "host" if kvm else architecture.emulated_cpu),
+        *(("-icount", f"shift=0,sleep={'on' if paced else 'off'}") if placement.clock == "virtual" else ()),
+        *("-append", " ".join((f"console={architecture.console}", *_KERNEL_OPTIONS))),
+        *("-device", "virtio-blk-pci,drive=disk", "-device", "virtio-serial-pci,max_ports=4"),
+        *("-device", "virtserialport,chardev=channel,name=channel", "-device", "virtserialport,chardev=log,name=log"),
+        *("-serial", "chardev:console", "-mon", "chardev=monitor,mode=control"),
+    ]
+
+
+class Machine:
+    """A running QEMU. `stream` is the near end of the guest's serial port."""
+
+    def __init__(self, stream: socket.socket, monitor: socket.socket, replies: BinaryIO, log: Log) -> None:
+        self.stream = stream
+        self._monitor = monitor
+        self._replies = replies
+        self._log = log
+        monitor.settimeout(_PATIENCE_S)
+        self._ask("qmp_capabilities")
+
+    def boot(self) -> None:
+        """Run until the agent waits for its parcel."""
+        self._ask("cont")
+        self.stream.settimeout(_BOOT_PATIENCE_S)
+        with self._failing_as("the guest did not boot"):
+            if not self.stream.recv(1):
+                raise ConnectionError
+        self.stream.settimeout(None)
+
+    def save(self, file: BinaryIO) -> int:
+        """Write the machine's state, let it run on, and return the checksum of what was written."""
+        checksum = 0
+        self._ask("stop")
+        self._ask("migrate-set-parameters", {"max-bandwidth": 1 << 40})
+        with self._migration("migrate") as pipe:
+            while chunk := pipe.recv(_CHUNK_BYTES):
+                checksum = zlib.crc32(chunk, checksum)
+                file.write(chunk)
+        self._finish_migration("the guest could not be saved")
+        return checksum
+
+    def restore(self, file: BinaryIO, checksum: int) -> None:
+        """Load what `save` wrote, and run. QEMU itself would not notice damage to a page of memory."""
+        found = 0
+        with self._failing_as("the saved guest did not load"), self._migration("migrate-incoming") as pipe:
+            while chunk := file.read(_CHUNK_BYTES):
+                found = zlib.crc32(chunk, found)
+                pipe.sendall(chunk)
+        if found != checksum:
+            raise CannotRun("the saved guest is damaged")
+        self._finish_migration("the saved guest did not load")
+
+    @contextmanager
+    def _migration(self, command: str) -> Iterator[socket.socket]:
+        ours, theirs = socket.socketpair()
+        with ours:
+            with theirs:
+                self._ask("getfd", {"fdname": "state"}, [theirs.fileno()])
+            self._ask(command, {"uri": "fd:state"})
+            ours.settimeout(_PATIENCE_S)
+            yield ours
+
+    def _finish_migration(self, failure: str) -> None:
+        deadline = time.monotonic() + _PATIENCE_S
+        while (state := self._ask("query-migrate")).get("status") != "completed":
+            if state.get("status") == "failed" or time.monotonic() > deadline:
+                raise CannotRun(f"{failure}: {state.get('error-desc', 'QEMU gave no reason')}")
+            time.sleep(0.005)
+        while self._ask("query-status")["status"] in ("finish-migrate", "inmigrate") and time.monotonic() < deadline:
+            time.sleep(0.005)
+        self._ask("cont")
+
+    def _ask(self, command: str, arguments: dict[str, Any] | None = None, descriptors: Sequence[int] = ()) -> Any:
+        request = json.dumps({"execute": command, "arguments": arguments or {}}).encode()
+        with self._failing_as("QEMU stopped"):
+            if descriptors:
+                socket.send_fds(self._monitor, [request], descriptors)
+            else:
+                self._monitor.sendall(request)
+            for reply in map(json.loads, self._replies):  # Past its greeting, and any events.
+                if "error" in reply:
+                    raise CannotRun(f"QEMU refused {command}: {reply['error']['desc']}")
+                if "return" in reply:
+                    return reply["return"]
+            raise ConnectionError
+
+    @contextmanager
+    def _failing_as(self, failure: str) -> Iterator[None]:
+        try:
+            yield
+        except (ConnectionError, TimeoutError) as error:
+            raise CannotRun(f"{failure}. Its last output:\n{self._log.tail() or '(none)'}") from error
+
+
+@contextmanager
+def machine(command: list[str], image: Path, initramfs: bytes, log: Log, *, to_restore: bool) -> Iterator[Machine]:
+    """Start QEMU, paused. It has no file to write but the log, so killing it is a clean end."""
+    with ExitStack() as stack:
+        stream, far_stream = map(stack.enter_context, socket.socketpair())
+        monitor, far_monitor = map(stack.enter_context, socket.socketpair())
+        archive = stack.enter_context(os.fdopen(os.memfd_create("initramfs"), "wb"))
+        archive.write(initramfs)
+        archive.flush()
+        # Files are named relative to the image, since a comma in a path would start a new option.
+        attachments = [
+            *("-kernel", KERNEL, "-initrd", f"/dev/fd/{archive.fileno()}"),
+            *("-drive", f"id=disk,if=none,format=raw,readonly=on,file={DISK}"),
+            *("-chardev", f"socket,id=channel,fd={far_stream.fileno()}"),
+            *("-chardev", f"socket,id=monitor,fd={far_monitor.fileno()}"),
+            *("-chardev", "file,id=log,path=/dev/stderr,append=on"),
+            *("-chardev", "file,id=console,path=/dev/stderr,append=on"),
+        ]
+        stack.enter_context(
+            tethered(
+                [*command, *attachments, "-S", *(("-incoming", "defer") if to_restore else ())],
+                cwd=image,
+                stdout=log.descriptor,
+                stderr=log.descriptor,
+                pass_fds=[far_stream.fileno(), far_monitor.fileno(), archive.fileno()],
+            )
+        )
+        far_stream.close()
+        far_monitor.close()
+        yield Machine(stream, monitor, stack.enter_context(monitor.makefile("rb")), log)

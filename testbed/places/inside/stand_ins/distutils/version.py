@@ -1,0 +1,5 @@
+"""Mininet compares Open vSwitch's version with 1.10."""
+
+from packaging.version import Version as StrictVersion
+
+__all__ = ["StrictVersion"]

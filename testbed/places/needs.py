@@ -1,0 +1,100 @@
+"""What each place needs, and whether this machine has it. Looking starts, loads and mounts nothing."""
+
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from testbed.places.guest.architectures import guest_architecture
+from testbed.places.processes import find_program
+
+KERNEL_MODULES = ("openvswitch", "veth", "sch_netem", "sch_htb", "cls_flower")
+SYSTEM_MININET = Path("/usr/lib/python3/dist-packages/mininet")
+KVM = Path("/dev/kvm")
+CPU_INFO = Path("/proc/cpuinfo")
+
+_CAP_NET_ADMIN, _CAP_SYS_ADMIN = 12, 21
+_HOST_PROGRAMS = {"ovs-vswitchd": "openvswitch-switch", "tc": "iproute2", "ethtool": "ethtool"}
+_IMAGE_PROGRAMS = {"mmdebstrap": "mmdebstrap", "mke2fs": "e2fsprogs", "depmod": "kmod"}
+_KEYRING = Path("/usr/share/keyrings/debian-archive-keyring.gpg")
+
+
+@dataclass(frozen=True)
+class Need:
+    what: str
+    met: bool
+    package: str = ""
+    """The Debian or Ubuntu package that meets it, if one does."""
+
+
+def host_needs() -> list[Need]:
+    return [
+        Need("root or password-less sudo", _can_be_root()),
+        *(Need(f"kernel module {name}", _has_module(name)) for name in KERNEL_MODULES),
+        Need("Mininet", SYSTEM_MININET.is_dir() and bool(find_program("mnexec")), "mininet"),
+        *_programs(_HOST_PROGRAMS),
+    ]
+
+
+def guest_needs() -> list[Need]:
+    """To run a guest whose image is built."""
+    architecture = guest_architecture()
+    return _programs({architecture.qemu: architecture.qemu_package})
+
+
+def image_needs() -> list[Need]:
+    keys = Need("Debian's archive keys", _KEYRING.exists(), "debian-archive-keyring")
+    return [*_programs(_IMAGE_PROGRAMS), keys]
+
+
+def has_kvm() -> bool:
+    """Some cloud machines have a /dev/kvm without the processor's support behind it. It cannot boot a stock kernel."""
+    architecture = guest_architecture()
+    if not (architecture.is_native and os.access(KVM, os.R_OK | os.W_OK)):
+        return False
+    flags = CPU_INFO.read_text().split()
+    return not architecture.kvm_flags or any(flag in flags for flag in architecture.kvm_flags)
+
+
+def unmet(needs: list[Need]) -> list[Need]:
+    return [need for need in needs if not need.met]
+
+
+def names(needs: list[Need]) -> str:
+    return ", ".join(dict.fromkeys(need.what for need in needs))
+
+
+def install_command(needs: list[Need]) -> str:
+    """What to type to meet `needs`, or nothing if packages alone cannot."""
+    if not needs or not all(need.package for need in needs):
+        return ""
+    packages = " ".join(dict.fromkeys(need.package for need in needs))
+    return f"{'sudo ' if os.geteuid() else ''}apt-get install {packages}"
+
+
+def _programs(packages: dict[str, str]) -> list[Need]:
+    return [Need(program, bool(find_program(program)), package) for program, package in packages.items()]
+
+
+def _can_be_root() -> bool:
+    if sys.platform != "linux":
+        return False
+    # Root in a container usually lacks the capabilities to make namespaces and devices.
+    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+    if not all(int(status["CapBnd"], 16) >> bit & 1 for bit in (_CAP_NET_ADMIN, _CAP_SYS_ADMIN)):
+        return False
+    return os.geteuid() == 0 or _succeeds("sudo", "--non-interactive", "true")
+
+
+def _has_module(name: str) -> bool:
+    return Path("/sys/module", name).exists() or _succeeds("modprobe", "--dry-run", "--quiet", name)
+
+
+def _succeeds(name: str, *arguments: str) -> bool:
+    program = find_program(name)
+    if not program:
+        return False
+    # In a session of its own, as the keeper will be, where sudo cannot count on a password typed a while ago.
+    done = subprocess.run([program, *arguments], stdin=subprocess.DEVNULL, capture_output=True, start_new_session=True)
+    return done.returncode == 0

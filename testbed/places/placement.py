@@ -1,0 +1,54 @@
+"""Choosing the place and the clock."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from testbed.errors import CannotRun
+from testbed.places import needs
+from topologies.errors import InputError
+
+
+@dataclass(frozen=True)
+class Placement:
+    on: Literal["host", "guest"]
+    clock: Literal["real", "virtual"]
+    accelerator: Literal["none", "kvm", "tcg"]
+    """How the guest's instructions run: by the processor (kvm) or translated by QEMU (tcg). On the host, none."""
+    why: str
+
+
+def choose(on: str = "auto", clock: str = "auto") -> Placement:
+    """The host if it has what it takes, else the guest; in the guest, real time only with KVM."""
+    if on not in ("auto", "host", "guest"):
+        raise InputError(f"{on!r} is not auto, host or guest", place="--on")
+    if clock not in ("auto", "real", "virtual"):
+        raise InputError(f"{clock!r} is not auto, real or virtual", place="--clock")
+    if on == "host" and clock == "virtual":
+        raise InputError("the host has only the real clock; the virtual one needs --on guest", place="--clock")
+    if on == "guest":
+        return _guest(clock, "the guest was asked for")
+    if clock == "virtual":
+        return _guest(clock, "only the guest has the virtual clock")
+
+    missing = needs.unmet(needs.host_needs())
+    if not missing:
+        return Placement("host", "real", "none", "the host has root, netem and Open vSwitch")
+    command = needs.install_command(missing)
+    # Packages are not worth naming while something that no package gives is missing too.
+    why = f"the host lacks {needs.names([need for need in missing if command or not need.package])}"
+    if on == "host":
+        raise CannotRun(f"{why}. Type `{command}`, or use --on guest" if command else f"{why}. Use --on guest")
+    return _guest(clock, why)
+
+
+def _guest(clock: str, why: str) -> Placement:
+    if needs.unmet(needs.guest_needs()):
+        missing = needs.unmet(needs.guest_needs() + needs.image_needs())
+        raise CannotRun(f"{why}, and the guest needs {needs.names(missing)}. Type `{needs.install_command(missing)}`")
+    if clock == "virtual":
+        return Placement("guest", "virtual", "tcg", why)
+    if needs.has_kvm():
+        return Placement("guest", "real", "kvm", f"{why}; KVM is available")
+    if clock == "real":
+        return Placement("guest", "real", "tcg", f"{why}; without KVM, real time is imprecise")
+    return Placement("guest", "virtual", "tcg", f"{why}; there is no KVM")

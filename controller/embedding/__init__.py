@@ -4,8 +4,26 @@ A `Substrate` keeps the books of a topology. An algorithm finds a `Path` for a `
 caller books it. The hot loops are compiled by Numba where it is installed, and give the same answers without it.
 """
 
-from controller.embedding.model import Demand, Path
-from controller.embedding.online import OnlineAlgorithm, online_algorithm
+from controller.embedding.algorithms import OFFLINE, ONLINE, embed_offline, online_algorithm
+from controller.embedding.model import Demand, Path, Plan
+from controller.embedding.online import OnlineAlgorithm
+from controller.embedding.rearrange import defragment, reconfigure
+from controller.embedding.relaxation import upper_bound
 from controller.embedding.substrate import Substrate
+from controller.embedding.validate import violations
 
-__all__ = ["Demand", "OnlineAlgorithm", "Path", "Substrate", "online_algorithm"]
+__all__ = [
+    "OFFLINE",
+    "ONLINE",
+    "Demand",
+    "OnlineAlgorithm",
+    "Path",
+    "Plan",
+    "Substrate",
+    "defragment",
+    "embed_offline",
+    "online_algorithm",
+    "reconfigure",
+    "upper_bound",
+    "violations",
+]

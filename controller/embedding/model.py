@@ -1,6 +1,8 @@
 """What an embedding algorithm is asked, and what it answers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from topologies.model import Access
 
@@ -24,3 +26,27 @@ class Path:
     pathlets: tuple[str, ...]
     latency_ms: float
     """Access pathlets included."""
+
+
+@dataclass(frozen=True, slots=True)
+class Plan(Sequence[Path | None]):
+    """An offline algorithm's answer. It reads as a sequence with a path, or None, for each demand."""
+
+    paths: tuple[Path | None, ...]
+    bound: int
+    """The solver's proof that its program admits no more. For HeurPaths this speaks only of the sampled paths."""
+
+    @property
+    def admitted(self) -> int:
+        return sum(path is not None for path in self.paths)
+
+    @property
+    def gap(self) -> int:
+        """How many more requests a longer solve might admit. Zero means proven optimal."""
+        return self.bound - self.admitted
+
+    def __len__(self) -> int:
+        return len(self.paths)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.paths[index]

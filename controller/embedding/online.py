@@ -1,11 +1,11 @@
-"""Online algorithms: each request is answered as it comes, and never revisited."""
+"""Online algorithms: each request is answered as it comes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 
+from controller.embedding import sampling
 from controller.embedding.model import Demand, Path
+from controller.embedding.sampler import Sampler
 from controller.embedding.substrate import Substrate
-from topologies.errors import InputError
 
 
 class OnlineAlgorithm(ABC):
@@ -27,13 +27,16 @@ class Exact(OnlineAlgorithm):
         return substrate.fewest_hops(demand)
 
 
-ONLINE: dict[str, Callable[[int, int], OnlineAlgorithm]] = {
-    "exact": lambda paths, seed: Exact(),
-}
+class SampleSelect(OnlineAlgorithm):
+    """The paper's online algorithm: sample paths, then select by hops and InvU."""
 
+    def __init__(self, sampler: str, paths: int, seed: int) -> None:
+        self._sampler = Sampler(sampler, paths, seed)
 
-def online_algorithm(name: str, *, paths: int = 20, seed: int = 1) -> OnlineAlgorithm:
-    """The algorithm called `name`. A sampler draws up to `paths` candidates for each request."""
-    if name not in ONLINE:
-        raise InputError(f"there is no online algorithm {name!r}; choose from {', '.join(ONLINE)}")
-    return ONLINE[name](paths, seed)
+    def find(self, substrate: Substrate, demand: Demand) -> Path | None:
+        routes = self._sampler.routes(substrate, demand)
+        if len(routes) < 2:
+            return substrate.path_of(routes[0]) if len(routes) else None
+        arcs = substrate.open_arcs(demand)
+        best = sampling.select(arcs, substrate.tail, substrate.head, substrate.latency_ns, substrate.room_bps, routes)
+        return substrate.path_of(routes[best])

@@ -3,9 +3,10 @@
 import copy
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from controller.embedding import search
 from controller.embedding.model import Demand, Path
 from controller.embedding.search import ARCS, ENTER, HOPS, LEAVE, Search
 from controller.embedding.units import BPS_PER_MBPS, FAR, NS_PER_MS, to_bps, to_ns
-from controller.embedding.view import Ints, View
+from controller.embedding.usage import Usage
+from controller.embedding.view import Ints, OpenArcs, View
 from topologies.model import Pathlet, Topology
 
 
@@ -40,6 +42,7 @@ class Substrate:
         self.tail = self.head = self.latency_ns = self.capacity_bps = self.free_bps = np.zeros(0, np.int64)
         self.room_bps = self.free_bps
         """`free_bps`, but zero for an arc that searches must not use."""
+        self.usage = Usage(len(self.ixps))
         self._table = search.new_table(len(self.ixps))
         self._route = search.new_routes(1, len(self.ixps))[0]
         self._view: View | None = None
@@ -106,6 +109,7 @@ class Substrate:
         if (self.free_bps[both] != self.capacity_bps[both]).any():
             raise ValueError(f"pathlet {pathlet_id} is still booked")
         self.set_usable(pathlet_id, True)
+        self.usage.capacity_bps[self.tail[both], self.head[both]] -= self.capacity_bps[both]
         self.capacity_bps[both] = self.free_bps[both] = self.room_bps[both] = 0
         self._vacant.append(self._slots.pop(pathlet_id))
         self._view = None
@@ -113,7 +117,7 @@ class Substrate:
     def copy(self) -> "Substrate":
         """An independent substrate in the same state. What is excluded now stays hidden in it."""
         twin = copy.copy(self)
-        twin._view = None
+        twin._view, twin.usage = None, copy.deepcopy(self.usage)
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray | dict | list | set):
                 setattr(twin, name, value.copy())
@@ -146,13 +150,16 @@ class Substrate:
             self._view = View(len(self.ixps), self.tail * len(self.ixps) + self.head, self.latency_ns, self.room_bps)
         return self._view
 
+    def open_arcs(self, demand: Demand) -> OpenArcs:
+        return self.view.open_arcs(to_bps(demand.bandwidth_mbps) or 1)
+
     def search(self, demand: Demand) -> Search | None:
         """All that a sampler needs to know of a demand, or None if no path can serve it."""
         bound_ns = to_ns(demand.latency_ms)
         row = self._run(demand, bound_ns, search.COMPLETE)
         if row < 0:
             return None
-        arcs = self.view.open_arcs(to_bps(demand.bandwidth_mbps) or 1)
+        arcs = self.open_arcs(demand)
         return Search(arcs, self._table[ENTER], self._table[LEAVE], self._table[row], bound_ns, self._route)
 
     def path_of(self, route: Ints) -> Path:
@@ -164,15 +171,29 @@ class Substrate:
             pathlets.append(pathlet.id)
         return Path(tuple(ixps), tuple(pathlets), latency_ns / NS_PER_MS)
 
+    def path_along(self, demand: Demand, arcs: Sequence[int]) -> Path:
+        """The path that takes `demand` over one or more `arcs`."""
+        first, last = int(self.tail[arcs[0]]), int(self.head[arcs[-1]])
+        latency_ns = sum(int(self.latency_ns[arc]) for arc in arcs) + sum(
+            min(to_ns(access.latency_ms) for access in end if access.ixp == self.ixps[ixp])
+            for end, ixp in ((demand.sources, first), (demand.targets, last))
+        )
+        return self.path_of(np.array([len(arcs), latency_ns, first, *arcs]))
+
     def arcs_of(self, path: Path) -> list[int]:
-        return [self._arc(pathlet, ixp) for pathlet, ixp in zip(path.pathlets, path.ixps, strict=False)]
+        arcs = []
+        for pathlet_id, (here, there) in zip(path.pathlets, pairwise(path.ixps), strict=True):
+            arcs.append(self._arc(pathlet_id, here))
+            if self._pathlets[arcs[-1] >> 1].far_end(here) != there:
+                raise KeyError(f"pathlet {pathlet_id} does not lead from {here} to {there}")
+        return arcs
 
     def _run(self, demand: Demand, bound_ns: int, until: int) -> int:
         ends: list[float] = []
         index = self._index
         for access in (*demand.sources, *demand.targets):
             ends += index[access.ixp], access.latency_ms
-        arcs = self.view.open_arcs(to_bps(demand.bandwidth_mbps) or 1)
+        arcs = self.open_arcs(demand)
         return search.search(
             arcs,
             self.hidden_ixps,
@@ -194,6 +215,7 @@ class Substrate:
         raise KeyError(f"pathlet {pathlet_id} does not touch {from_ixp}")
 
     def _shift(self, arcs: list[int], path: Path, bps: int) -> None:
+        self.usage.count([(self.tail.item(arc), self.head.item(arc)) for arc in arcs], -bps)
         for arc, pathlet_id in zip(arcs, path.pathlets, strict=True):
             self.free_bps[arc] += bps
             if pathlet_id not in self._hidden:
@@ -239,6 +261,8 @@ class Substrate:
 
         a, b, latency_ns, capacity_bps = np.array(rows, np.int64).reshape(-1, 4).T
         room_bps = capacity_bps * np.array([pathlet.id not in self._hidden for pathlet in pathlets], np.int64)
+        np.add.at(self.usage.capacity_bps, (a, b), capacity_bps)
+        np.add.at(self.usage.capacity_bps, (b, a), capacity_bps)
         self.tail, self.head = with_new(self.tail, a, b), with_new(self.head, b, a)
         self.latency_ns = with_new(self.latency_ns, latency_ns, latency_ns)
         self.capacity_bps = with_new(self.capacity_bps, capacity_bps, capacity_bps)

@@ -1,0 +1,82 @@
+"""A list of requests, as CSV, JSON or YAML: `id,from,to,bandwidth_mbps,latency_ms`."""
+
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from controller.embedding import Demand
+from topologies.errors import InputError
+from topologies.files import MAX_LATENCY_MS, Bandwidth
+from topologies.membership import Warn
+from topologies.model import Access, Topology
+from topologies.reading import Document, Id, Names, Number, StrictModel, read_document, read_table, read_text
+
+
+class RequestEntry(StrictModel):
+    id: Id
+    source: Id = Field(alias="from")
+    target: Id = Field(alias="to")
+    bandwidth_mbps: Bandwidth
+    latency_ms: Annotated[Number, Field(gt=0, le=MAX_LATENCY_MS)]
+
+
+class _RequestFile(StrictModel):
+    format: Literal[1] = 1
+    requests: tuple[RequestEntry, ...]
+
+
+Blame = Callable[[str, str], InputError]
+"""Makes the error for a cause and the key at fault."""
+
+
+def read_requests(path: Path, topology: Topology, warn: Warn = lambda text: None) -> list[tuple[RequestEntry, Demand]]:
+    """Each request, in order, with what it demands of `topology`.
+
+    An end names an endpoint or, failing that, an IXP, which it reaches with no access latency.
+    """
+    access = {ixp.id: (Access(ixp.id, 0.0),) for ixp in topology.ixps}
+    ends = access | {endpoint.id: endpoint.access for endpoint in topology.endpoints}
+    names = Names("endpoint or IXP", ends)
+    requests: dict[str, tuple[RequestEntry, Demand]] = {}
+    for entry, blame in _entries(path, warn):
+        source, target = names.find(entry.source), names.find(entry.target)
+        if source is None:
+            raise blame(names.unknown(entry.source), "from")
+        if target is None:
+            raise blame(names.unknown(entry.target), "to")
+        if entry.id in requests:
+            raise blame(f"there is already a request {entry.id!r}", "id")
+        requests[entry.id] = entry, Demand(ends[source], ends[target], entry.bandwidth_mbps, entry.latency_ms)
+    return list(requests.values())
+
+
+def _entries(path: Path, warn: Warn) -> Iterator[tuple[RequestEntry, Blame]]:
+    if _is_table(path):
+        table = read_table(path, RequestEntry)
+        if table.repeated:
+            warn(f"{path}: rows that repeat an earlier one, id and all, count once ({table.repeated})")
+        for line, entry in table.records():
+            yield entry, partial(table.error, line)
+        return
+    document = read_document(path)
+    if isinstance(document.data, list):
+        for index in range(len(document.data)):
+            yield document.validate(RequestEntry, (index,)), partial(_blame, document, (index,))
+    else:
+        for index, entry in enumerate(document.validate(_RequestFile).requests):
+            yield entry, partial(_blame, document, ("requests", index))
+
+
+def _blame(document: Document, location: tuple[str | int, ...], cause: str, key: str) -> InputError:
+    return document.error((*location, key), cause)
+
+
+def _is_table(path: Path) -> bool:
+    suffixes = {suffix.lower() for suffix in path.suffixes}
+    if suffixes & {".csv", ".tsv", ".json", ".yaml", ".yml"}:
+        return bool(suffixes & {".csv", ".tsv"})
+    return not re.search(r"^\s*([\[{]|- |requests\s*:)", read_text(path), re.MULTILINE)

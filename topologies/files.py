@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Annotated, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
@@ -125,3 +125,26 @@ def _one_spelling(pathlets: list[Pathlet]) -> tuple[Pathlet, ...]:
         else p
         for p in pathlets
     )
+
+
+def file_data(topology: Topology) -> dict[str, Any]:
+    """What a topology file holds for `topology`."""
+    ixps = [_given(id=x.id, name=x.name, city=x.city, country=x.country, lat=x.lat, lon=x.lon) for x in topology.ixps]
+    pathlets = [
+        {"id": p.id, "from": p.a, "to": p.b, "isp": p.isp, "latency_ms": p.latency_ms}
+        | _given(
+            bandwidth_mbps=p.bandwidth_mbps, risk_groups=list(p.risk_groups), actual_latency_ms=p.actual_latency_ms
+        )
+        for p in topology.pathlets
+    ]
+    endpoints = [
+        _given(id=e.id, lat=e.lat, lon=e.lon, access=[{"ixp": a.ixp, "latency_ms": a.latency_ms} for a in e.access])
+        for e in topology.endpoints
+    ]
+    isps = [{"asn": i.asn, "ixps": list(i.ixps), "address_count": i.address_count} for i in topology.isps]
+    about = _given(format=1, name=topology.name, generated=topology.generated or None)
+    return about | _given(ixps=ixps, pathlets=pathlets, endpoints=endpoints, isps=isps)
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value not in (None, "", [])}

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import date
 from itertools import combinations
 
 import numpy as np
@@ -34,13 +35,34 @@ class Membership:
     """For each AS, its IXPs and the total speed of its ports at each. 0 is unknown."""
     addresses: Mapping[int, int] = field(default_factory=dict)
     network_types: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    """As PeeringDB gives them, such as `NSP` and `Content`."""
+    joined: dict[tuple[int, str], date] = field(default_factory=dict)
+    """When an AS came to an IXP, where the source says."""
+    taken: date | None = None
+    """The day that the source describes."""
     skipped: Counter[str] = field(default_factory=Counter)
     """Rows left out, by reason."""
+    first_skipped: dict[str, str] = field(default_factory=dict)
+    """Where the first row of each reason stands."""
     generated: bool = False
 
-    def join(self, ixp: str, asn: int, speed_mbps: float = 0.0) -> None:
+    def join(self, ixp: str, asn: int, speed_mbps: float = 0.0, since: date | None = None) -> None:
         ports = self.ports_mbps.setdefault(asn, {})
         ports[ixp] = ports.get(ixp, 0.0) + speed_mbps
+        if since:
+            self.joined[asn, ixp] = min(since, self.joined.get((asn, ixp), since))
+
+    def skip(self, reason: str, place: str) -> None:
+        self.skipped[reason] += 1
+        self.first_skipped.setdefault(reason, place)
+
+    def as_of(self, day: date) -> "Membership":
+        """Without the members that joined after `day`. Those that have left since cannot be brought back."""
+        ports_mbps = {
+            asn: {ixp: speed for ixp, speed in ports.items() if self.joined.get((asn, ixp), day) <= day}
+            for asn, ports in self.ports_mbps.items()
+        }
+        return replace(self, ports_mbps={asn: ports for asn, ports in ports_mbps.items() if ports}, taken=day)
 
 
 def multigraph(

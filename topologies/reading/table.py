@@ -35,7 +35,8 @@ class Table(Generic[Model]):
     model: type[Model]
     rows: tuple[Row, ...]
     """Without blank rows, and with each repeated row once."""
-    repeated: int
+    repeated: tuple[int, ...]
+    """The lines of the repeats."""
     decimal_comma: bool
 
     def validate(self, row: Row) -> Model:
@@ -65,7 +66,7 @@ def read_table(path: Path, model: type[Model], *, other_columns: bool = False) -
     header_line, delimiter, header = found
     columns = _columns(header, model, other_columns, path, header_line)
     rows: dict[tuple[str, ...], Row] = {}
-    repeated = 0
+    repeated = []
     for line, cells in _split(text, delimiter, header_line, path):
         if not any(cells) or cells == header or (cells[0].startswith("#") and not any(cells[1:])):
             continue
@@ -73,9 +74,10 @@ def read_table(path: Path, model: type[Model], *, other_columns: bool = False) -
             hint = "; quote a value that holds a comma" if delimiter == "," else ""
             raise InputError(f"{len(cells)} values for {len(header)} columns{hint}", path, f"line {line}")
         row = Row(line, {key: cell for key, cell in zip(columns, cells, strict=False) if key and cell})
-        repeated += rows.setdefault(tuple(cells), row) is not row
+        if rows.setdefault(tuple(cells), row) is not row:
+            repeated.append(line)
     commas = any("," in cell and shows_decimal_comma(cell) for row in rows.values() for cell in row.cells.values())
-    return Table(path, model, tuple(rows.values()), repeated, commas)
+    return Table(path, model, tuple(rows.values()), tuple(repeated), commas)
 
 
 def required_keys(model: type[BaseModel]) -> list[str]:

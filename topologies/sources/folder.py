@@ -25,7 +25,7 @@ class MemberRow(StrictModel):
     speed_mbps: Annotated[Number, Field(ge=0)] = 0
 
 
-def read_membership(name: str, ixps: Path, members: Path) -> Membership:
+def read_folder(name: str, ixps: Path, members: Path) -> Membership:
     membership = Membership(name)
     ixp_table = read_table(ixps, IxpRow, other_columns=True)
     for line, row in ixp_table.records():
@@ -34,14 +34,21 @@ def read_membership(name: str, ixps: Path, members: Path) -> Membership:
             raise ixp_table.error(line, f"{ixp.id!r} is listed twice, with different values", "ixp_id")
     names = Names("IXP", membership.ixps)
     table = read_table(members, MemberRow, other_columns=True)
-    membership.skipped["repeated"] += table.repeated
-    for row_ in table.rows:
-        if not {"ixp_id", "asn"} <= row_.cells.keys():
-            membership.skipped["no IXP or AS number"] += 1
+    for line in table.repeated:
+        membership.skip("repeated", f"{members.name}, line {line}")
+    seen = set()
+    for written in table.rows:
+        place = f"{members.name}, line {written.line}"
+        if not {"ixp_id", "asn"} <= written.cells.keys():
+            membership.skip("no IXP or AS number", place)
             continue
-        member = table.validate(row_)
-        if found := names.find(member.ixp_id):
-            membership.join(found, member.asn, member.speed_mbps)
+        member = table.validate(written)
+        found = names.find(member.ixp_id)
+        if found is None:
+            membership.skip("unknown IXP", place)
+        elif (port := (found, member.asn, member.speed_mbps)) in seen:
+            membership.skip("repeated", place)
         else:
-            membership.skipped["unknown IXP"] += 1
+            seen.add(port)
+            membership.join(*port)
     return membership

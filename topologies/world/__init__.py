@@ -8,26 +8,33 @@ for every seed.
 
 import csv
 from dataclasses import dataclass
+from datetime import date, timedelta
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from topologies import draws
 from topologies.latency import distance_km
 from topologies.membership import Membership
 from topologies.model import Ixp
 
-__all__ = ["world_membership"]
+__all__ = ["world_customers", "world_membership"]
 
 AS_COUNT = 6122
 """As in the paper's data."""
 ROAMING_COUNT = 1500
 """The ASes that may join more than one IXP."""
+OUTSIDER_COUNT = 2000
+"""ASes at no IXP, which hold the rest of the addresses."""
 FIRST_ASN = 4_200_000_000
 """The start of the private 32-bit range, RFC 6996."""
 ANNOUNCED_ADDRESSES = 2_700_000_000
 """The whole generated Internet, about the size of the real one in 2014."""
+TAKEN = date(2014, 4, 9)
+GROWTH_DAYS = 4000
+"""ASes joined IXPs away from home at an even pace over so many days before `TAKEN`."""
 TIER_ENDS = (7, 14, 28, 57, 115, 229)
 
 
@@ -71,16 +78,34 @@ def world_membership(parameters: Parameters = FITTED) -> Membership:
         if not (joins[:, rank] & joins[:, : TIER_ENDS[0]].any(axis=1)).any():
             joins[np.argmax(odds[:, rank] * joins[:, : TIER_ENDS[0]].any(axis=1)), rank] = True
 
-    addresses = 4e6 * (1 + ases / 20) ** -1.3
-    addresses[-len(ixps) :] = 3.4e8 * (1 + ranks) ** -0.45 / (1 + (ranks / 4.5) ** 2.2) + 3e7 / (1 + ranks)
-    counts = (np.ceil(addresses / 256).astype(np.int64) * 256).tolist()
-
-    membership = Membership("built-in world", {ixp.id: ixp for ixp in ixps}, generated=True)
-    membership.addresses = dict(enumerate(counts, FIRST_ASN))
+    membership = Membership("built-in world", {ixp.id: ixp for ixp in ixps}, taken=TAKEN, generated=True)
+    membership.addresses = _addresses(len(ixps))
     membership.ports_mbps = {asn: {ixps[rank].id: 0.0} for asn, rank in enumerate(home.tolist(), FIRST_ASN)}
-    for index, rank in np.argwhere(joins).tolist():
-        membership.join(ixps[rank].id, FIRST_ASN + index)
+    joins[roaming, home[roaming]] = False
+    index, away = np.nonzero(joins)
+    ages = (draws.uniform("joined", index, away) * GROWTH_DAYS).astype(np.int64)
+    for asn, rank, age in zip((FIRST_ASN + index).tolist(), away.tolist(), ages.tolist(), strict=True):
+        membership.join(ixps[rank].id, asn, since=TAKEN - timedelta(age))
     return membership
+
+
+def world_customers() -> NDArray[np.int64]:
+    """Rows of provider and customer: each AS buys from two ASes of a greater reach, mostly from the greatest."""
+    customers = np.arange(1, AS_COUNT + OUTSIDER_COUNT).repeat(2)
+    chance = draws.uniform("provider", customers, np.arange(len(customers)) % 2)
+    providers = (np.minimum(customers, ROAMING_COUNT) * chance**3).astype(np.int64)
+    return np.unique(FIRST_ASN + np.column_stack([providers, customers]), axis=0).astype(np.int64)
+
+
+def _addresses(ixp_count: int) -> dict[int, int]:
+    """Of the members, the last of which are the large local ISPs, and then of the ASes at no IXP."""
+    members = 4e6 * (1 + np.arange(AS_COUNT) / 20) ** -1.3
+    ranks = np.arange(ixp_count)
+    members[-ixp_count:] = 3.4e8 * (1 + ranks) ** -0.45 / (1 + (ranks / 4.5) ** 2.2) + 3e7 / (1 + ranks)
+    outsiders = 1 / (10 + np.arange(OUTSIDER_COUNT))
+    outsiders *= (ANNOUNCED_ADDRESSES - members.sum()) / outsiders.sum()
+    blocks = np.ceil(np.concatenate([members, outsiders]) / 256).astype(np.int64)
+    return dict(enumerate((256 * blocks).tolist(), FIRST_ASN))
 
 
 @cache

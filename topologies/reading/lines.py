@@ -1,0 +1,32 @@
+"""Text files with one record to a line and no header, as routing data comes."""
+
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from topologies.errors import InputError
+from topologies.reading.fields import shown
+from topologies.reading.table import HEADER_WITHIN_LINES, MAX_ROWS
+
+SEPARATOR = r"""["' ]*[|,;\t ]["' ]*"""
+"""Between two values of a record."""
+
+
+def matching_lines(text: str, path: Path, record: str, example: str) -> Iterator[tuple[int, re.Match[str]]]:
+    """Each line's number and its match of `record`. Blank lines, comments and a title are passed over."""
+    if text.count("\n") > MAX_ROWS:
+        raise InputError(f"holds more than the limit of {MAX_ROWS:,} rows", path)
+    pattern = re.compile(rf"""["']?{record}["'|,;\s]*""", re.IGNORECASE | re.ASCII)
+    started = False
+    for line, written in enumerate(io.StringIO(text), 1):
+        written = written.strip()
+        if len(written) < 1000 and (match := pattern.fullmatch(written)):
+            started = True
+            yield line, match
+        elif not written.strip(",;|\t\"' ") or written.lstrip('"')[0] in "#;":
+            continue
+        elif started or line > HEADER_WITHIN_LINES or re.match(rf"(AS)?[\d./]+{SEPARATOR}(AS)?\d", written):
+            raise InputError(f"expected a line like {example}, found {shown(written)}", path, f"line {line}")
+    if not started:
+        raise InputError(f"holds no line like {example}", path)

@@ -14,9 +14,14 @@ def scale_down(topology: Topology, *, ixps: int | None = None, sdf: int | None =
     """The first `ixps` IXPs, or one in `sdf`. Endpoints stay where they still have access."""
     if kept_count(len(topology.ixps), ixps, sdf) == len(topology.ixps):
         return topology
-    connected = largest_component([ixp.id for ixp in topology.ixps], {(p.a, p.b) for p in topology.pathlets})
-    order = greedy_order(connected, members_of(topology))
+    order = connected_order(topology)
     return restrict(topology, order[: kept_count(len(order), ixps, sdf)])
+
+
+def connected_order(topology: Topology) -> list[str]:
+    """The IXPs of the largest connected part, in greedy order."""
+    connected = largest_component([ixp.id for ixp in topology.ixps], {(p.a, p.b) for p in topology.pathlets})
+    return greedy_order(connected, members_of(topology))
 
 
 def kept_count(available: int, ixps: int | None, sdf: int | None) -> int:

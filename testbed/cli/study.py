@@ -1,3 +1,212 @@
+"""`cxp study`: the paper's measurements of the IXP multigraph, for any source."""
+
+from dataclasses import asdict
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
-app = typer.Typer()
+from testbed.cli import study_tables
+from testbed.cli.options import Ixps, Json, Sdf, Seed
+from testbed.cli.source_options import (
+    Addresses,
+    AsOf,
+    ExcludeIsps,
+    Isps,
+    Plot,
+    SourceArgument,
+    about,
+    day,
+    opened,
+    title,
+    wrote,
+)
+from testbed.cli.terminal import print_json, progress, warn
+from topologies.errors import InputError
+
+app = typer.Typer(help="Redo the paper's studies of the IXP multigraph.", no_args_is_help=True)
+
+RelationshipsFile = Annotated[
+    Path | None, typer.Option("--relationships", metavar="FILE", help="CAIDA's AS relationships, serial-1 or serial-2.")
+]
+
+
+@app.command()
+def coverage(
+    source: SourceArgument = None,
+    addresses: Addresses = None,
+    relationships: RelationshipsFile = None,
+    ixps: Ixps = None,
+    sdf: Sdf = None,
+    seed: Seed = 1,
+    as_of: AsOf = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Addresses covered against the number of IXPs: by members, and with --relationships by their customers too."""
+    from analysis.studies import coverage as study
+    from analysis.studies.figures import plot_coverage
+    from topologies.sources.relationships import read_relationships
+    from topologies.world import world_customers
+
+    read = opened(source, seed, addresses, plot)
+    if not any(read.addresses.values()):
+        raise InputError("gives no addresses per AS; give a table of them with --addresses", read.label)
+    topology = read.topology(ixps=ixps, sdf=sdf, as_of=day(as_of))
+    customers = world_customers() if source is None else None
+    if relationships is not None:
+        customers = read_relationships(relationships).customers
+    if read.addresses.keys() <= read.members:
+        warn("the address table lists only members, so shares are not of the whole Internet; see --addresses")
+    result = study.coverage(topology, read.addresses, customers)
+    if as_json:
+        print_json(about(topology) | asdict(result))
+    else:
+        study_tables.show_coverage(title(topology), result)
+    if plot is not None:
+        plot_coverage(plot, title(topology), result)
+        wrote(plot)
+
+
+@app.command()
+def diversity(
+    source: SourceArgument = None,
+    addresses: Addresses = None,
+    ixps: Ixps = None,
+    sdf: Sdf = None,
+    seed: Seed = 1,
+    isps: Isps = None,
+    exclude_isps: ExcludeIsps = None,
+    as_of: AsOf = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Parallel pathlets and disjoint paths between all pairs of IXPs, and how often a detour is faster."""
+    from analysis.studies import diversity as study
+    from analysis.studies.figures import plot_diversity
+
+    topology = opened(source, seed, addresses, plot).topology(
+        ixps=ixps, sdf=sdf, isps=isps, exclude_isps=exclude_isps, as_of=day(as_of)
+    )
+    with progress() as tell:
+        tell(f"Finding minimum cuts between {len(topology.ixps):,} IXPs")
+        result = study.diversity(topology)
+    if as_json:
+        print_json(about(topology) | {"seed": seed, "ixps": len(topology.ixps)} | asdict(result))
+    else:
+        study_tables.show_diversity(title(topology), result)
+    if plot is not None:
+        plot_diversity(plot, title(topology), result)
+        wrote(plot)
+
+
+@app.command()
+def policies(
+    source: SourceArgument = None,
+    relationships: RelationshipsFile = None,
+    addresses: Addresses = None,
+    pairs: Annotated[int, typer.Option(min=1, max=10_000_000, metavar="COUNT", help="AS pairs to draw.")] = 10_000,
+    added: Annotated[str, typer.Option(metavar="LIST", help="Percentages of IXP peer links to add.")] = "0,25,50,100",
+    ixps: Ixps = None,
+    sdf: Sdf = None,
+    seed: Seed = 1,
+    as_of: AsOf = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Disjoint paths between ASes under four routing policies, as peer links at the source's IXPs are added."""
+    percents = _percents(added)
+    if relationships is None:
+        raise InputError("this study needs AS relationships; give CAIDA's file with --relationships")
+
+    from analysis.studies import policies as study
+    from analysis.studies.figures import plot_policies
+    from topologies.sources.relationships import read_relationships
+
+    read = opened(source, seed, addresses, plot)
+    topology = read.topology(ixps=ixps, sdf=sdf, as_of=day(as_of))
+    graph = study.as_graph(read_relationships(relationships), topology, seed)
+    drawn = study.draw_pairs(graph, read.addresses, pairs, seed)
+    if read.addresses.keys() <= read.members:
+        warn("the address table lists only members, so only members are drawn; see --addresses")
+    if not len(graph.possible_peers):
+        warn(f"{read.label}: its IXPs join no two ASes of {relationships} that lack a link, so none is added")
+    with progress() as tell:
+        result = study.policy_diversity(graph, drawn, percents, tell)
+    if as_json:
+        print_json(about(topology) | {"seed": seed} | asdict(result))
+    else:
+        study_tables.show_policies(title(topology), result)
+    if plot is not None:
+        plot_policies(plot, title(topology), result)
+        wrote(plot)
+
+
+@app.command()
+def growth(
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[[DATE=]SOURCE]...",
+            help="Snapshots, each dated by DATE, its content or its name. One source that says when its members "
+            "joined gives a snapshot for each year. By default the built-in world.",
+            show_default=False,
+        ),
+    ] = None,
+    dates: Annotated[str | None, typer.Option(metavar="LIST", help="Take one source back to these days.")] = None,
+    addresses: Addresses = None,
+    ixps: Ixps = None,
+    sdf: Sdf = None,
+    seed: Seed = 1,
+    isps: Isps = None,
+    exclude_isps: ExcludeIsps = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """The multigraph's size and diversity over dated snapshots."""
+    from analysis.studies import growth as study
+    from analysis.studies.figures import plot_growth
+
+    named = [_dated(text) for text in sources] if sources else [(None, None)]
+    if dates is not None and len(named) > 1:
+        raise InputError("--dates takes one source back in time; with several, date each as in 2016-10-19=SOURCE")
+    days = sorted({found for text in dates.split(",") if (found := day(text))}) if dates is not None else []
+    snapshots, titles = [], {}
+    with progress() as tell:
+        for given, path in named:
+            read = opened(path, seed, addresses, plot)
+            if len(named) == 1 and not given:
+                days = days or study.yearly_dates(read)
+            cutoffs: list[date | None] = [*days] if days else [None]
+            for as_of in cutoffs:
+                taken = as_of or given or study.date_of(read)
+                tell(f"Measuring {read.label} on {taken}")
+                topology = read.topology(ixps=ixps, sdf=sdf, isps=isps, exclude_isps=exclude_isps, as_of=as_of)
+                snapshots.append(study.snapshot(taken, topology))
+                titles[title(topology)] = True
+    if days and sources:
+        warn("earlier snapshots are made from joining dates, so they lack the members that have left since")
+    snapshots.sort(key=lambda snapshot: snapshot.day)
+    if as_json:
+        print_json({"format": 1, "snapshots": [asdict(s) | {"day": s.day.isoformat()} for s in snapshots]})
+    else:
+        study_tables.show_growth(", ".join(titles), snapshots)
+    if plot is not None:
+        plot_growth(plot, ", ".join(titles), snapshots)
+        wrote(plot)
+
+
+def _percents(text: str) -> list[float]:
+    try:
+        percents = sorted({float(part.strip().removesuffix("%")) for part in text.split(",")})
+        if len(percents) <= 20 and all(0 <= percent <= 100 for percent in percents):
+            return percents
+    except ValueError:
+        pass
+    raise InputError(f"--added takes up to 20 percentages from 0 to 100, such as 0,25,50, not {text!r}")
+
+
+def _dated(text: str) -> tuple[date | None, Path | None]:
+    before, equals, after = text.partition("=")
+    return (day(before), Path(after)) if equals and not Path(text).exists() else (None, Path(text))

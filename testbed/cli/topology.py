@@ -1,3 +1,157 @@
+"""`cxp topology`: build a multigraph from a source, describe it, or download PeeringDB."""
+
+import json
+import os
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
-app = typer.Typer()
+from testbed.cli.options import Ixps, Json, Sdf, Seed
+from testbed.cli.source_options import (
+    Addresses,
+    AsOf,
+    ExcludeIsps,
+    Isps,
+    Plot,
+    SourceArgument,
+    about,
+    day,
+    opened,
+    title,
+    wrote,
+)
+from testbed.cli.terminal import print_json, print_table, progress, say
+from topologies.errors import InputError
+
+app = typer.Typer(help="Build, describe and download IXP multigraphs.", no_args_is_help=True)
+
+_ROWS = (
+    ("IXPs", "ixps", ",d"),
+    ("Pathlets", "pathlets", ",d"),
+    ("Directed pathlets", "directed_pathlets", ",d"),
+    ("ISPs with pathlets", "isps", ",d"),
+    ("Addresses covered", "addresses_covered", ",d"),
+    ("Connected parts", "components", "d"),
+    ("Diameter", "diameter", "d"),
+    ("Mean degree", "mean_degree", ",.1f"),
+    ("Mean multiplicity", "mean_multiplicity", ".1f"),
+    ("Mean shortest path", "mean_path_length", ".2f"),
+    ("Mean clustering", "clustering", ".2f"),
+)
+
+
+@app.command()
+def build(
+    source: SourceArgument = None,
+    ixps: Ixps = None,
+    sdf: Sdf = None,
+    addresses: Addresses = None,
+    seed: Seed = 1,
+    isps: Isps = None,
+    exclude_isps: ExcludeIsps = None,
+    as_of: AsOf = None,
+    bandwidth: Annotated[float, typer.Option(metavar="MBPS", help="Of a pathlet that the source gives none.")] = 100.0,
+    port_share: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Give a pathlet this share, up to 1, of its slower port.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option("-o", "--out", metavar="FILE", help="A .yaml, .json or .graphml file to write.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Make the multigraph and write it as a topology file or GraphML. Without -o it goes to standard output."""
+    from topologies.writing import format_of, json_lines, write_topology, yaml_lines
+
+    if out is not None:
+        format_of(out)
+        _spare_inputs(out, source, addresses)
+    topology = opened(source, seed, addresses, bandwidth_mbps=bandwidth).topology(
+        ixps=ixps, sdf=sdf, isps=isps, exclude_isps=exclude_isps, port_share=port_share, as_of=day(as_of)
+    )
+    if out is None:
+        sys.stdout.buffer.writelines(line.encode() for line in (json_lines if as_json else yaml_lines)(topology))
+        return
+    write_topology(topology, out)
+    if as_json:
+        print_json(about(topology) | {"file": str(out), "ixps": len(topology.ixps), "pathlets": len(topology.pathlets)})
+    else:
+        say(f"Wrote {out}: {title(topology)}, {len(topology.ixps):,} IXPs and {len(topology.pathlets):,} pathlets")
+
+
+@app.command()
+def stats(
+    source: SourceArgument = None,
+    ixps: Ixps = None,
+    sdf: Sdf = None,
+    addresses: Addresses = None,
+    seed: Seed = 1,
+    isps: Isps = None,
+    exclude_isps: ExcludeIsps = None,
+    as_of: AsOf = None,
+    out: Annotated[Path | None, typer.Option("-o", "--out", metavar="FILE", help="Also write the JSON here.")] = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """The paper's table of the multigraph: at its six scales, or at the one that --ixps or --sdf gives."""
+    from analysis.studies import stats as study
+    from analysis.studies.figures import plot_stats
+    from topologies.writing import write_atomically
+
+    if out is not None:
+        _spare_inputs(out, source, addresses)
+    topology = opened(source, seed, addresses, plot).topology(
+        ixps=ixps, sdf=sdf, isps=isps, exclude_isps=exclude_isps, as_of=day(as_of)
+    )
+    scales = {1: study.stats(topology)} if ixps or sdf else study.stats_by_factor(topology)
+    result = about(topology) | asdict(scales[1])
+    if not (ixps or sdf):
+        result["scales"] = [{"sdf": factor, **asdict(scale)} for factor, scale in scales.items()]
+    if as_json:
+        print_json(result)
+    else:
+        headings = ["Scale-down factor", *(f">{f}" for f in scales)] if "scales" in result else ["Measure", ">Value"]
+        rows = [[label, *(format(getattr(s, key), form) for s in scales.values())] for label, key, form in _ROWS]
+        print_table(headings, rows, title(topology))
+        labels = {ixp.id: ixp.label for ixp in topology.ixps}
+        say(f"First in greedy order: {', '.join(labels[ixp] for ixp in scales[1].order[:7])}")
+    if out is not None:
+        write_atomically(out, json.dumps(result, indent=2).encode() + b"\n")
+        wrote(out)
+    if plot is not None:
+        plot_stats(plot, title(topology), scales)
+        wrote(plot)
+
+
+@app.command()
+def fetch(
+    cache: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to keep the data. By default ~/.cache/cxp/peeringdb.")
+    ] = None,
+    refresh: Annotated[bool, typer.Option("--refresh", help="Fetch even if the copy is under a day old.")] = False,
+    url: Annotated[str | None, typer.Option(metavar="ADDRESS", help="The API of a mirror of PeeringDB.")] = None,
+    timeout: Annotated[float, typer.Option(metavar="SECONDS", help="For each reply.")] = 60.0,
+    as_json: Json = False,
+) -> None:
+    """Download PeeringDB, and print the file's path, to use as a SOURCE. An API key comes from PEERINGDB_API_KEY."""
+    from topologies.fetch import API_URL, KEY_VARIABLE, TERMS, Fetcher, cache_folder
+
+    say(TERMS, stderr=True)
+    key = os.environ.get(KEY_VARIABLE, "").strip()
+    with progress() as tell:
+        fetcher = Fetcher(cache or cache_folder(), API_URL if url is None else url, key, timeout, tell)
+        path, fetched = fetcher.fetch(refresh=refresh)
+    if not fetched:
+        say("This copy is less than a day old; --refresh fetches again.", stderr=True)
+    if as_json:
+        print_json({"format": 1, "file": str(path), "fetched": fetched})
+    else:
+        say(str(path))
+
+
+def _spare_inputs(out: Path, *inputs: Path | None) -> None:
+    for path in filter(None, inputs):
+        if out.exists() and path.exists() and out.samefile(path):
+            raise InputError("is also an input, and would be lost; write to another name", out)

@@ -37,6 +37,12 @@ class Source:
     bandwidth_mbps: float
     warn: Warn
 
+    @property
+    def members(self) -> set[int]:
+        """The ASes at any of its IXPs."""
+        content = self.content
+        return set(content.ports_mbps) if isinstance(content, Membership) else {isp.asn for isp in members_of(content)}
+
     def topology(
         self,
         *,
@@ -124,21 +130,21 @@ def read_source(
     label = str(source or content.name)
     if isinstance(content, Membership):
         table = content.addresses if addresses is None else read_addresses(Path(addresses))
-        members = set(content.ports_mbps)
         skipped = "; ".join(f"{n:,} {why} (first: {content.first_skipped[why]})" for why, n in content.skipped.items())
-        if not members:
+        if not content.ports_mbps:
             raise InputError("lists no member of any IXP" + (f"; rows skipped: {skipped}" if skipped else ""), label)
         if skipped:
             warn(f"{label}: rows skipped: {skipped}")
     elif addresses is None:
-        table, members = {isp.asn: isp.address_count for isp in content.isps if isp.address_count}, set()
+        table = {isp.asn: isp.address_count for isp in content.isps if isp.address_count}
     else:
         table = read_addresses(Path(addresses))
         isps = tuple(replace(isp, address_count=table.get(isp.asn, 0)) for isp in members_of(content))
-        content, members = replace(content, isps=isps), {isp.asn for isp in isps}
-    if addresses is not None and members.isdisjoint(table):
+        content = replace(content, isps=isps)
+    read = Source(label, content, table, seed, bandwidth_mbps, warn)
+    if addresses is not None and read.members.isdisjoint(table):
         warn(f"{addresses}: names none of the ASes of {label}")
-    return Source(label, content, table, seed, bandwidth_mbps, warn)
+    return read
 
 
 def _from_file(path: Path, seed: int, bandwidth_mbps: float, warn: Warn) -> Membership | Topology:

@@ -1,0 +1,86 @@
+"""Reed-Solomon across packets: byte i of every shard in a block makes one codeword.
+
+reedsolo defines the code. The code is linear, so encoding unit vectors with reedsolo gives its matrix, and whole
+shards can then be multiplied by table look-up. The bytes are the ones that reedsolo would give.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+import numpy as np
+import reedsolo
+
+Matrix = list[list[int]]
+
+
+class ReedSolomon:
+    """A systematic code: shards 0 to `data` - 1 are the data, and any `data` shards give back the rest."""
+
+    def __init__(self, data: int, parity: int) -> None:
+        if data < 1 or parity < 1 or data + parity > 255:
+            raise ValueError(f"a {data}+{parity} code needs at least 1+1 and at most 255 shards")
+        self.data = data
+        codec = reedsolo.RSCodec(parity)
+        columns = [codec.encode(bytes(i == unit for i in range(data)))[data:] for unit in range(data)]
+        self._generator: Matrix = [list(row) for row in zip(*columns, strict=True)]
+        self._generator_tables = _tables(self._generator)
+        self._repair_tables: dict[tuple[int, ...], list[bytes]] = {}
+        _products()  # now, rather than while a message waits
+
+    def encode(self, shards: Sequence[bytes]) -> list[bytes]:
+        """The parity shards for `data` shards of one length."""
+        return _multiply(self._generator_tables, shards)
+
+    def repair(self, shards: Mapping[int, bytes]) -> dict[int, bytes]:
+        """The missing data shards, given shards of one length by their place in the block."""
+        if len(shards) < self.data:
+            raise ValueError(f"{len(shards)} shards cannot rebuild a block of {self.data}")
+        missing = [place for place in range(self.data) if place not in shards]
+        if not missing:
+            return {}
+        used = tuple(sorted(shards)[: self.data])
+        if used not in self._repair_tables:
+            self._repair_tables[used] = _tables(self._repair_matrix(used, missing))
+        return dict(zip(missing, _multiply(self._repair_tables[used], [shards[i] for i in used]), strict=True))
+
+    def _repair_matrix(self, used: Sequence[int], missing: Sequence[int]) -> Matrix:
+        """Solve the parity equations for the missing shards in terms of the used ones, by Gauss-Jordan."""
+        times = _products()
+        rows = [
+            [self._generator[check - self.data][i] if i < self.data else int(i == check) for i in (*missing, *used)]
+            for check in used[-len(missing) :]
+        ]
+        for column in range(len(missing)):
+            # Every square part of this code's matrix is invertible, so no pivot is zero.
+            scale = times[reedsolo.gf_inverse(rows[column][column])]
+            pivot = [scale[value] for value in rows[column]]
+            rows = [[a ^ times[row[column]][b] for a, b in zip(row, pivot, strict=True)] for row in rows]
+            rows[column] = pivot
+        return [row[len(missing) :] for row in rows]
+
+
+@cache
+def _products() -> list[bytes]:
+    """The multiplication table of reedsolo's field, a row for each factor."""
+    log, exp, _ = reedsolo.init_tables()
+    logs = np.array(log, dtype=np.intp)
+    table = np.array(exp, dtype=np.uint8)[logs[:, None] + logs]
+    table[0, :] = table[:, 0] = 0
+    return [row.tobytes() for row in table]
+
+
+def _tables(matrix: Matrix) -> list[bytes]:
+    return [_products()[factor] for row in matrix for factor in row]
+
+
+def _multiply(tables: Sequence[bytes], shards: Sequence[bytes]) -> list[bytes]:
+    rows = len(tables) // len(shards)
+    terms = b"".join(map(bytes.translate, list(shards) * rows, tables))
+    sums = np.bitwise_xor.reduce(np.frombuffer(terms, np.uint8).reshape(rows, len(shards), len(shards[0])), axis=1)
+    return [row.tobytes() for row in sums]
+
+
+@cache
+def code_for(data: int, parity: int) -> ReedSolomon:
+    """One shared code of each shape, as building it takes milliseconds."""
+    return ReedSolomon(data, parity)

@@ -1,0 +1,74 @@
+"""The wire format, as scapy layers.
+
+scapy is too slow to build every packet. It builds the part of a header that never changes, and the `Struct`s here,
+which are derived from its field lists, do the rest.
+"""
+
+from collections.abc import Sequence
+from struct import Struct
+from typing import Any
+
+from scapy.fields import ByteEnumField, ByteField, IntField, LongField, ShortField
+from scapy.packet import Packet, bind_layers
+
+VERSION = 1
+DATA, PARITY, PILOT = range(3)
+"""A pilot goes ahead of a stream to fill the switches' flow caches, and carries nothing."""
+
+
+class Shard(Packet):
+    """Starts each datagram of a stream. `filled` is set on parity shards: how many data shards the block got."""
+
+    name = "CXP shard"
+    fields_desc = [  # noqa: RUF012
+        ByteField("version", VERSION),
+        ByteEnumField("kind", DATA, {DATA: "data", PARITY: "parity", PILOT: "pilot"}),
+        ByteField("lane", 0),
+        ByteField("filled", 0),
+        IntField("block", 0),
+        LongField("sent_ns", 0),
+    ]
+
+
+class Piece(Packet):
+    """Starts the body of a data shard. It is coded with the content, so a rebuilt shard has it too."""
+
+    name = "CXP piece"
+    fields_desc = [  # noqa: RUF012
+        IntField("message", 0),
+        LongField("handed_ns", 0),
+        ShortField("piece", 0),
+        ShortField("pieces", 1),
+        ShortField("length", 0),
+    ]
+
+
+class Probe(Packet):
+    """Follows the MPLS label of the pathlet that it measures."""
+
+    name = "CXP probe"
+    fields_desc = [ByteField("version", VERSION), IntField("serial", 0)]  # noqa: RUF012
+
+
+bind_layers(Shard, Piece, kind=DATA)
+
+
+def _layout(fields: Sequence[Any]) -> Struct:
+    return Struct("!" + "".join(field.fmt.lstrip("!") for field in fields))
+
+
+SHARD = _layout(Shard.fields_desc)
+SHARD_TAIL = _layout(Shard.fields_desc[3:])
+PIECE = _layout(Piece.fields_desc)
+PROBE = _layout(Probe.fields_desc)
+
+ETHERNET_BYTES, MPLS_BYTES, IP_BYTES, UDP_BYTES = 14, 4, 20, 8
+HEADER_BYTES = ETHERNET_BYTES + MPLS_BYTES + IP_BYTES + UDP_BYTES + SHARD.size + PIECE.size
+"""What a pathlet carries for each message, beyond the message."""
+PIECE_BYTES = 1400
+"""The most content in one datagram, which then fits an MTU of 1,500."""
+
+
+def shard_head(kind: int, lane: int) -> bytes:
+    """The start of a `Shard`, to be followed by `SHARD_TAIL`."""
+    return bytes(Shard(kind=kind, lane=lane))[: -SHARD_TAIL.size]

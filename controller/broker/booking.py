@@ -1,0 +1,58 @@
+"""An admitted request, and the circuits that it holds."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from controller.broker.commands import Kind, Lanes, State
+from controller.circuits import Circuit, Hop
+from controller.embedding import Path
+from controller.requests import Request
+
+
+@dataclass(slots=True, eq=False)
+class Booking:
+    request: Request
+    numbers: tuple[int, ...]
+    path_mbps: float
+    circuits: list[Circuit | None]
+    """In service, one for each path. A broken one stays until it is replaced, as it may come back by itself."""
+    phase: Literal["laying", "steering", "admitted", "leaving", "gone"] = "laying"
+    state: State = "up"
+    active: int = 0
+    """With `standby`, the path in use."""
+    laying: dict[int, Circuit] = field(default_factory=dict)
+    """Successors, by the path that they are for."""
+    draining: dict[Circuit, float | None] = field(default_factory=dict)
+    """Predecessors, each with the time to lift it once the ingress has let go."""
+    steered: Lanes = ()
+    steering: int | None = None
+    """The token of a change of ingress that is not confirmed yet."""
+    news: list[Kind] = field(default_factory=list)
+    booked: frozenset[Hop] = frozenset()
+    searched_at: int = -1
+    """The broker's epoch at the last search for a repair. Until that changes, another would find the same."""
+
+    @property
+    def settled(self) -> bool:
+        return not self.laying and not self.draining and self.steering is None
+
+    def held(self) -> list[Circuit]:
+        return [*filter(None, self.circuits), *self.laying.values(), *self.draining]
+
+    def lanes(self) -> Lanes:
+        """Where the ingress should send each lane now."""
+        if self.phase in ("laying", "leaving"):
+            return ()
+        if self.request.protection == "fec":
+            return tuple((circuit,) if circuit else () for circuit in self.circuits)
+        used = [self.circuits[self.active]] if self.request.protection == "standby" else self.circuits
+        return (tuple(filter(None, used)),)
+
+    def paths(self) -> tuple[Path | None, ...]:
+        ordered = self.circuits[self.active :] + self.circuits[: self.active]
+        return tuple(path for circuit in ordered for path in (circuit.route if circuit else (None,)))
+
+    def retire(self, place: int, successor: Circuit | None = None) -> None:
+        if old := self.circuits[place]:
+            self.draining[old] = None
+        self.circuits[place] = successor

@@ -1,0 +1,67 @@
+"""What the broker asks for, and what it announces."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from controller.circuits import Circuit, Link
+from controller.embedding import Path
+from controller.requests import Request
+
+Lanes = tuple[tuple[Circuit, ...], ...]
+"""For each of a sender's lanes, the circuits that get its packets."""
+
+
+@dataclass(frozen=True, slots=True)
+class Lay:
+    """Install a circuit on its anchors, then call `Broker.confirmed` with its id."""
+
+    circuit: Circuit
+    urgent: bool
+    """Traffic is waiting, so give up early on an anchor that does not answer."""
+
+
+@dataclass(frozen=True, slots=True)
+class Lift:
+    circuit: Circuit
+
+
+@dataclass(frozen=True, slots=True)
+class Steer:
+    """Set a request's ingress, then call `Broker.confirmed` with `token`. With no lanes, remove it."""
+
+    token: int
+    request: Request
+    numbers: tuple[int, ...]
+    """One for each lane, which no other lane has. Ports and meters are named after them."""
+    lane_mbps: float
+    lanes: Lanes
+
+
+State = Literal["up", "degraded", "down"]
+"""Whether all of a request's paths are sound, enough of them, or too few."""
+
+Kind = (
+    Literal["admitted", "refused", "released", "switched", "repaired", "moved"]
+    | State
+    | Literal["detected", "trusted", "unreachable", "reachable", "anchor_down", "anchor_up"]
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """Something that has come about. Changes of path are announced once the switches have confirmed them."""
+
+    at_s: float
+    kind: Kind
+    request: str | None = None
+    paths: tuple[Path | None, ...] = ()
+    """All of the request's paths from now on: with `standby` the one in use first, with multicast one a receiver."""
+    numbers: tuple[int, ...] = ()
+    single_points: tuple[str, ...] = ()
+    """Anchors whose failure would take more paths than the request can lose."""
+    link: Link | None = None
+    anchor: str | None = None
+    reason: str | None = None
+
+
+Command = Lay | Lift | Steer | Notice

@@ -1,0 +1,116 @@
+"""What a protected request's paths may share, and an integer program for when greedy search is trapped.
+
+They share no pathlet. No ISP or risk group is on more of them than the request can lose. The same is wanted of
+anchors, but an endpoint with one IXP leaves no choice, so an anchor that is on more is reported instead.
+"""
+
+import itertools
+import math
+import random
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+
+from controller.broker.inventory import Inventory
+from controller.embedding import Demand, Path
+from controller.embedding.solver import IntegerProgram
+from controller.requests import Request
+from topologies.model import Pathlet
+
+MOST_CANDIDATES = 600
+MOST_PER_ANCHOR_SEQUENCE = 40
+MOST_STEPS = 20_000
+TIME_LIMIT_S = 2.0
+
+
+def single_points(request: Request, paths: Sequence[Path]) -> tuple[str, ...]:
+    return tuple(ixp for ixp, count in _anchor_load(paths).items() if count > request.can_lose)
+
+
+def crowded_ends(request: Request, demand: Demand) -> set[str]:
+    """The IXPs of an endpoint that has too few of them to spread the paths safely."""
+    ends = (ways for ways in (demand.sources, demand.targets) if len(ways) * request.can_lose < request.path_count)
+    return {way.ixp for ways in ends for way in ways}
+
+
+def barred_pathlets(inventory: Inventory, request: Request, others: Sequence[Path]) -> set[str]:
+    """What one more path may not use."""
+    spent = (risk for risk, count in inventory.risk_load(others).items() if count >= request.can_lose)
+    return inventory.exposed_to(spent).union(*(path.pathlets for path in others))
+
+
+def can_join(inventory: Inventory, request: Request, others: Sequence[Path], path: Path) -> bool:
+    return path not in others and barred_pathlets(inventory, request, others).isdisjoint(path.pathlets)
+
+
+def anchors_to_avoid(request: Request, demand: Demand, others: Sequence[Path]) -> list[frozenset[str]]:
+    """Sets of anchors to try one more path without, from the strictest down to none."""
+    spent = frozenset(ixp for ixp, count in _anchor_load(others).items() if count >= request.can_lose)
+    sources, targets = ({way.ixp for way in ways} for ways in (demand.sources, demand.targets))
+    choices = (spent, spent - sources, spent - targets, spent - sources - targets, frozenset[str]())
+    return [choice for choice in dict.fromkeys(choices) if not (sources <= choice or targets <= choice)]
+
+
+def solve(inventory: Inventory, request: Request, demand: Demand) -> list[Path] | None:
+    """A full set of paths with the fewest single points of failure, and then the fewest pathlets.
+
+    It chooses among candidates. On a small graph these are all the paths there are; on a large one, a sample of
+    those with the fewest hops.
+    """
+    candidates = list(itertools.islice(_candidates(inventory, demand), MOST_CANDIDATES))
+    if len(candidates) < request.path_count:
+        return None
+    program = IntegerProgram()
+    on_pathlet, on_risk, on_anchor = (defaultdict[object, list[tuple[int, float]]](list) for _ in range(3))
+    chosen = [program.variable(-len(path.pathlets)) for path in candidates]
+    for variable, path in zip(chosen, candidates, strict=True):
+        risks = sorted(inventory.risks_of(path), key=repr)
+        for users, things in ((on_pathlet, path.pathlets), (on_risk, risks), (on_anchor, path.ixps)):
+            for thing in things:
+                users[thing].append((variable, 1))
+    program.constrain(((variable, 1) for variable in chosen), request.path_count, request.path_count)
+    for users, most in ((on_pathlet, 1), (on_risk, request.can_lose)):
+        for terms in users.values():
+            if len(terms) > most:
+                program.constrain(terms, most=most)
+    penalty = request.path_count * max(len(path.ixps) for path in candidates)
+    for terms in on_anchor.values():
+        program.constrain([*terms, (program.variable(-penalty), -request.path_count)], most=request.can_lose)
+    values = program.solve(TIME_LIMIT_S).values
+    return [path for variable, path in zip(chosen, candidates, strict=True) if values[variable]] if values else None
+
+
+def _anchor_load(paths: Sequence[Path]) -> Counter[str]:
+    return Counter(ixp for path in paths for ixp in path.ixps)
+
+
+def _candidates(inventory: Inventory, demand: Demand) -> Iterator[Path]:
+    """Paths within the bound that have room, by increasing number of hops."""
+    parallels: defaultdict[str, defaultdict[str, list[Pathlet]]] = defaultdict(lambda: defaultdict(list))
+    for pathlet in sorted(inventory.in_service(), key=lambda pathlet: pathlet.latency_ms):
+        for near, far in ((pathlet.a, pathlet.b), (pathlet.b, pathlet.a)):
+            if inventory.substrate.free_mbps(pathlet.id, near) >= demand.bandwidth_mbps:
+                parallels[near][far].append(pathlet)
+    exits = {way.ixp: way.latency_ms for way in demand.targets}
+    budget_ms = demand.latency_ms - min(exits.values())
+    rng = random.Random(0)
+    # Each entry: the access latency, the anchors so far, and the least latency through them.
+    walks: list[tuple[float, tuple[str, ...], float]] = [
+        (way.latency_ms, (way.ixp,), way.latency_ms) for way in demand.sources if inventory.is_open(way.ixp)
+    ]
+    for access_ms, ixps, least_ms in walks:
+        if least_ms + exits.get(ixps[-1], math.inf) <= demand.latency_ms:
+            for pathlets in _some([parallels[near][far] for near, far in itertools.pairwise(ixps)], rng):
+                latency_ms = round(access_ms + sum(p.latency_ms for p in pathlets) + exits[ixps[-1]], 6)
+                if latency_ms <= demand.latency_ms:
+                    yield Path(ixps, tuple(p.id for p in pathlets), latency_ms)
+        if len(walks) < MOST_STEPS:
+            for far, (fastest, *_) in parallels[ixps[-1]].items():
+                if far not in ixps and least_ms + fastest.latency_ms <= budget_ms:
+                    walks.append((access_ms, (*ixps, far), least_ms + fastest.latency_ms))
+
+
+def _some(choices: list[list[Pathlet]], rng: random.Random) -> list[tuple[Pathlet, ...]]:
+    """Every way to take one of each, or a sample if there are many."""
+    if len(choices) == 1 or math.prod(map(len, choices)) <= MOST_PER_ANCHOR_SEQUENCE:
+        return list(itertools.product(*choices))
+    return list(dict.fromkeys(tuple(map(rng.choice, choices)) for _ in range(MOST_PER_ANCHOR_SEQUENCE)))

@@ -1,0 +1,180 @@
+"""The os-ken app. It runs on os-ken's threads and decides nothing: every event is posted to the controller's loop.
+
+So a handler never waits for a reply, and an error is raised in that loop, where it is fatal. os-ken would only
+log it. The caller binds the listening sockets, which os-ken would bind on every address and on two ports.
+"""
+
+import logging
+import selectors
+import socket
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any, Protocol
+
+from os_ken.base import app_manager
+from os_ken.controller import controller, ofp_event, ofp_handler
+from os_ken.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
+from os_ken.ofproto import ofproto_v1_3 as of
+from os_ken.ofproto import ofproto_v1_3_parser as parser
+
+from controller.openflow import messages
+from controller.openflow.fabric import Connection
+from controller.rules import Rule
+
+Post = Callable[[Callable[[], None]], None]
+
+
+class SwitchError(RuntimeError):
+    """A switch refused a message. Its barrier reply would then confirm rules that it does not hold."""
+
+
+class Events(Protocol):
+    def connected(self, connection: Connection, ports_up: dict[int, bool]) -> None: ...
+
+    def disconnected(self, connection: Connection) -> None: ...
+
+    def answered(self, connection: Connection, barrier_id: int) -> None: ...
+
+    def port_changed(self, dpid: int, port: int, up: bool) -> None: ...
+
+
+class _Connection:
+    def __init__(self, datapath: Any) -> None:
+        self.dpid: int = datapath.id
+        self._datapath = datapath
+        self._questions: dict[int, tuple[list[Any], Callable[[list[Any]], None]]] = {}
+
+    def write(self, add: Sequence[Rule], replace: Sequence[Rule], remove: Sequence[Rule]) -> int:
+        datapath = self._datapath
+        return self._send(*messages.changes(datapath, add, replace, remove), parser.OFPBarrierRequest(datapath))
+
+    def read_rules(self, then: Callable[[list[Rule]], None]) -> None:
+        rules: list[Rule] = []
+        self._ask(
+            parser.OFPFlowStatsRequest(self._datapath, table_id=0),
+            lambda body: rules.extend(messages.flow_from(self.dpid, stats) for stats in body),
+        )
+        self._ask(
+            parser.OFPMeterConfigStatsRequest(self._datapath),
+            lambda body: then(rules + [messages.meter_from(self.dpid, config) for config in body]),
+        )
+
+    def read_meters(self, then: Callable[[dict[int, tuple[int, int]]], None]) -> None:
+        self._ask(
+            parser.OFPMeterStatsRequest(self._datapath),
+            lambda body: then(
+                {m.meter_id: (m.byte_in_count, sum(b.byte_band_count for b in m.band_stats)) for m in body}
+            ),
+        )
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._datapath.socket.shutdown(socket.SHUT_RDWR)
+
+    def take_reply(self, reply: Any) -> None:
+        body, then = self._questions[reply.xid]
+        body += reply.body
+        if not reply.flags & of.OFPMPF_REPLY_MORE:
+            del self._questions[reply.xid]
+            then(body)
+
+    def _ask(self, question: Any, then: Callable[[list[Any]], None]) -> None:
+        self._questions[self._send(question)] = ([], then)
+
+    def _send(self, *batch: Any) -> int:
+        """In one write, so that the switch wakes once. Returns the last message's id."""
+        for message in batch:
+            self._datapath.set_xid(message)
+            message.serialize()
+        self._datapath.send(b"".join(message.buf for message in batch))
+        return int(batch[-1].xid)
+
+
+class CxpApp(app_manager.OSKenApp):
+    OFP_VERSIONS = (of.OFP_VERSION,)
+
+    def __init__(self, post: Post, events: Events) -> None:
+        super().__init__()
+        self._post = post
+        self._events = events
+        self._connections: dict[Any, _Connection] = {}
+
+    @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])
+    def _on_state(self, event: Any) -> None:
+        self._post(partial(self._change_state, event.datapath, event.state))
+
+    @set_ev_cls(
+        [
+            ofp_event.EventOFPBarrierReply,
+            ofp_event.EventOFPErrorMsg,
+            ofp_event.EventOFPFlowStatsReply,
+            ofp_event.EventOFPMeterConfigStatsReply,
+            ofp_event.EventOFPMeterStatsReply,
+            ofp_event.EventOFPPortStatus,
+        ],
+        MAIN_DISPATCHER,
+    )
+    def _on_message(self, event: Any) -> None:
+        self._post(partial(self._dispatch, event.msg))
+
+    def _change_state(self, datapath: Any, state: str) -> None:
+        if state == MAIN_DISPATCHER:
+            connection = self._connections[datapath] = _Connection(datapath)
+            self._events.connected(connection, {number: messages.is_up(p) for number, p in datapath.ports.items()})
+        elif datapath in self._connections:
+            self._events.disconnected(self._connections.pop(datapath))
+
+    def _dispatch(self, message: Any) -> None:
+        connection = self._connections.get(message.datapath)
+        if connection is None:
+            return
+        if message.msg_type == of.OFPT_BARRIER_REPLY:
+            self._events.answered(connection, message.xid)
+        elif message.msg_type == of.OFPT_PORT_STATUS:
+            up = message.reason != of.OFPPR_DELETE and messages.is_up(message.desc)
+            self._events.port_changed(connection.dpid, message.desc.port_no, up)
+        elif message.msg_type == of.OFPT_ERROR:
+            cause = of.ofp_error_code_to_str(message.type, message.code)
+            raise SwitchError(f"switch {connection.dpid} refused a message: {cause}")
+        else:
+            connection.take_reply(message)
+
+
+class _Datapath(controller.Datapath):
+    def _recv_loop(self) -> None:
+        """On native threads, os-ken reports a closed connection only when it next fails to send on it."""
+        try:
+            super()._recv_loop()
+        except Exception:
+            logging.getLogger(__name__).exception("dropped the connection from %s", self.address)
+        finally:
+            self.set_state(DEAD_DISPATCHER)
+            self.send(b"", close_socket=True)
+
+
+def start(listeners: Sequence[socket.socket], post: Post, events: Events) -> None:
+    """Serve the switches that connect to `listeners`. This can be done once in a process."""
+
+    def serve() -> None:
+        try:
+            manager = app_manager.AppManager.get_instance()
+            for app in (manager.instantiate(ofp_handler.OFPHandler), manager.instantiate(CxpApp, post, events)):
+                app_manager.OSKenApp.start(app)  # OFPHandler's own start would listen by itself
+            selector = selectors.DefaultSelector()
+            for listener in listeners:
+                selector.register(listener, selectors.EVENT_READ, listener)
+            while True:
+                for key, _ in selector.select():
+                    with suppress(ConnectionError):
+                        threading.Thread(target=_Datapath(*key.data.accept()).serve).start()
+        except Exception as error:
+            post(partial(_raise, error))
+
+    # Threads are daemons if the one that starts them is, so none of os-ken's outlives the controller.
+    threading.Thread(target=serve, daemon=True).start()
+
+
+def _raise(error: Exception) -> None:
+    raise error

@@ -1,0 +1,74 @@
+"""What a customer asks for, and what the broker has to allow for on top."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Protection = Literal["none", "standby", "duplicate", "fec"]
+
+
+@dataclass(frozen=True, slots=True)
+class Receiver:
+    endpoint: str
+    latency_ms: float
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """One direction of traffic. With several receivers it is multicast, which has no protection."""
+
+    id: str
+    source: str
+    receivers: tuple[Receiver, ...]
+    bandwidth_mbps: float
+    """Of payload."""
+    protection: Protection = "none"
+    data: int = 1
+    parity: int = 0
+    message_bytes: int = 1200
+
+    @property
+    def can_lose(self) -> int:
+        """How many of its paths may fail at once."""
+        return {"none": 0, "fec": self.parity}.get(self.protection, 1)
+
+    @property
+    def is_plain(self) -> bool:
+        """One path to one receiver, as in the paper's model."""
+        return self.protection == "none" and len(self.receivers) == 1
+
+    @property
+    def path_count(self) -> int:
+        return self.data + self.can_lose
+
+    @property
+    def lane_count(self) -> int:
+        """How many parts the sender splits the traffic into. Copies and spares are the network's business."""
+        return self.data + self.parity
+
+    @property
+    def interval_ms(self) -> float:
+        """Between messages, at the booked rate."""
+        return self.message_bytes * 8 / self.bandwidth_mbps / 1000
+
+    @property
+    def coding_delay_ms(self) -> float:
+        """The longest that a lost message waits for its block's parity."""
+        return self.data * self.interval_ms if self.parity else 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Terms:
+    """How the broker turns a request into a booking."""
+
+    margin_ms: float = 0.0
+    """Kept free under every latency bound."""
+    header_bytes: int = 0
+    """What a pathlet carries for each message, beyond the message."""
+
+    def path_mbps(self, request: Request) -> float:
+        """What to book on each of the request's paths."""
+        return request.bandwidth_mbps / request.data * (1 + self.header_bytes / request.message_bytes)
+
+    def allowance_ms(self, request: Request) -> float:
+        """The part of the bound that a path may not use."""
+        return self.margin_ms + request.coding_delay_ms

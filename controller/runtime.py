@@ -1,0 +1,160 @@
+"""The running controller: one loop, on one thread, that owns the broker, the monitor and the fabric."""
+
+import queue
+import socket
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NoReturn
+
+from controller import rules
+from controller.agents import Agents
+from controller.broker import Broker, Command, Lay, Lift, Notice, Steer
+from controller.monitor import ROTATION_S, Monitor
+from controller.openflow import app
+from controller.openflow.fabric import HEARTBEAT_S, Connection, Fabric
+from controller.wiring import Wiring
+
+COUNTERS_S = 0.5
+
+
+@dataclass(frozen=True, slots=True)
+class Rate:
+    """A request's traffic at its meters since the last reading, headers and parity included."""
+
+    at_s: float
+    request: str
+    offered_mbps: float
+    passed_mbps: float
+
+
+class Controller:
+    def __init__(self, broker: Broker, monitor: Monitor, wiring: Wiring, tell: Callable[[Notice | Rate], None]) -> None:
+        """`tell` is called on the loop's thread. Only `post` may be called from another."""
+        self.broker = broker
+        self.monitor = monitor
+        self.monitoring = False
+        """Probes and counters start once this is set."""
+        self._wiring = wiring
+        self._tell = tell
+        self._ixps = {switch.dpid: ixp for ixp, switch in wiring.anchors.items()}
+        self._edges = [switch.dpid for switch in wiring.edges]
+        self.fabric = Fabric([*self._ixps, *self._edges], time.time, self._reachable)
+        self._agents = Agents(wiring, monitor, "127.0.0.1")
+        self._inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._ingress: dict[int, list[rules.Rule]] = {}
+        self._counted: dict[int, tuple[float, dict[int, tuple[int, int]]]] = {}
+        self._orders_are_stale = False
+        self._chores = {self._rotate: ROTATION_S, self._count: COUNTERS_S, self.fabric.heartbeat: HEARTBEAT_S}
+        self._chores_due = dict.fromkeys(self._chores, 0.0)
+        self.fabric.change((), rules.standing_rules(wiring))
+        for ixp in wiring.anchors:
+            broker.anchor_reachable(ixp, False, time.time())
+
+    def post(self, action: Callable[[], None]) -> None:
+        self._inbox.put(action)
+
+    def run(self, listeners: Sequence[socket.socket]) -> NoReturn:
+        """Serve until something raises."""
+        app.start(listeners, self.post, self)
+        self._agents.listen(lambda datagram: self.post(partial(self._take_reports, datagram)))
+        while True:
+            deadlines = (*self._chores_due.values(), self.broker.next_tick, self.fabric.next_deadline)
+            wait_s = min(deadline for deadline in deadlines if deadline is not None) - time.time()
+            try:
+                action = self._inbox.get(timeout=max(wait_s, 0))
+            except queue.Empty:
+                self.fabric.expire()  # only now, as the answer might have been waiting in the inbox
+            else:
+                action()
+            self._keep_time()
+
+    def start_monitoring(self) -> None:
+        self.monitoring = True
+        self._chores_due = dict.fromkeys(self._chores, 0.0)
+
+    def carry_out(self, commands: Iterable[Command]) -> None:
+        for command in commands:
+            match command:
+                case Lay(circuit, urgent):
+                    new = rules.circuit_rules(self._wiring, circuit)
+                    self.fabric.change((), new, partial(self._confirmed, circuit.id), urgent=urgent)
+                    self.monitor.watch(circuit)
+                case Lift(circuit):
+                    self.fabric.change(rules.circuit_rules(self._wiring, circuit), ())
+                    self.monitor.unwatch(circuit)
+                case Steer():
+                    old = self._ingress.pop(command.numbers[0], [])
+                    if ingress := list(rules.ingress_rules(self._wiring, command)):
+                        self._ingress[command.numbers[0]] = ingress
+                    self.fabric.change(old, ingress, partial(self._confirmed, command.token))
+                case Notice():
+                    self._tell(command)
+            self._orders_are_stale = True
+
+    def connected(self, connection: Connection, ports_up: dict[int, bool]) -> None:
+        if self.fabric.connected(connection):
+            for port, up in ports_up.items():
+                self.port_changed(connection.dpid, port, up)
+
+    def disconnected(self, connection: Connection) -> None:
+        self.fabric.disconnected(connection)
+
+    def answered(self, connection: Connection, barrier_id: int) -> None:
+        self.fabric.answered(connection, barrier_id)
+
+    def port_changed(self, dpid: int, port: int, up: bool) -> None:
+        ixp = self._ixps.get(dpid)
+        if ixp is not None and port == self._wiring.anchors[ixp].trunk_port:
+            self.carry_out(self.broker.anchor_forwarding(ixp, up, time.time()))
+
+    def _keep_time(self) -> None:
+        now = time.time()
+        if (tick := self.broker.next_tick) is not None and tick <= now:
+            self.carry_out(self.broker.tick(now))
+        for chore, period_s in self._chores.items():
+            if self._chores_due[chore] <= now:
+                self._chores_due[chore] = now + period_s
+                chore()
+        # A repair's confirmations go first: probing the new path can wait for them.
+        if self._orders_are_stale and self._inbox.empty() and self.fabric.next_deadline is None:
+            self._order_probes(again=False)
+
+    def _confirmed(self, token: int) -> None:
+        self.carry_out(self.broker.confirmed(token, time.time()))
+
+    def _reachable(self, dpid: int, reachable: bool) -> None:
+        if dpid in self._ixps:
+            self.carry_out(self.broker.anchor_reachable(self._ixps[dpid], reachable, time.time()))
+
+    def _rotate(self) -> None:
+        if self.monitoring:
+            self.monitor.rotate()
+            self._order_probes(again=True)
+
+    def _order_probes(self, *, again: bool) -> None:
+        self._orders_are_stale = False
+        if self.monitoring:
+            unreachable = {self._ixps[dpid] for dpid in self.fabric.unreachable() if dpid in self._ixps}
+            self._agents.order(self.monitor.orders(unreachable), again=again)
+
+    def _take_reports(self, datagram: bytes) -> None:
+        for hop, report in self._agents.reports(datagram):
+            if finding := self.monitor.report(hop, report, time.time()):
+                self.carry_out(self.broker.link_changed(finding.link, time.time(), fault=finding.fault))
+
+    def _count(self) -> None:
+        for dpid in self._edges if self.monitoring else ():
+            if connection := self.fabric.connection(dpid):
+                connection.read_meters(partial(self._take_counts, dpid))
+
+    def _take_counts(self, dpid: int, counts: dict[int, tuple[int, int]]) -> None:
+        now = time.time()
+        then, before = self._counted.get(dpid, (now, {}))
+        self._counted[dpid] = (now, counts)
+        for request, booking in self.broker.bookings.items():
+            meters = [rules.meter_id(number) for number in booking.numbers]
+            if all(meter in counts and meter in before for meter in meters):
+                offered, dropped = (sum(counts[m][i] - before[m][i] for m in meters) * 8e-6 for i in (0, 1))
+                self._tell(Rate(now, request, offered / (now - then), (offered - dropped) / (now - then)))

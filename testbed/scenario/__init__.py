@@ -1,0 +1,1 @@
+"""Scenarios: `file` is their format, `loading` checks one against its topology, and `model` is what comes out."""

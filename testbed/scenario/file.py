@@ -1,0 +1,159 @@
+"""The scenario file, format 1."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from controller.requests import Protection
+from testbed.scenario.model import DEFAULT_MARGIN_MS
+from topologies.files import Bandwidth, Latency, TopologyFile
+from topologies.reading import Asn, Count, Id, Latitude, Longitude, Number, StrictModel
+from traffic.wire import PIECE_BYTES
+
+MOST_SECONDS = 86_400
+MOST_PATHS = 64
+
+Seconds = Annotated[Number, Field(ge=0, le=MOST_SECONDS)]
+Bound = Annotated[Number, Field(gt=0, le=1e6)]
+Outage = Annotated[Number, Field(ge=0)]
+
+
+def _exactly_one(model: StrictModel, *keys: str) -> None:
+    if sum(getattr(model, key) is not None and getattr(model, key) is not False for key in keys) != 1:
+        raise ValueError(f"give exactly one of {', '.join(keys)}")
+
+
+def _as_receivers(value: Any) -> Any:
+    entries = value if isinstance(value, list) else [value]
+    return [entry if isinstance(entry, dict) else {"endpoint": entry} for entry in entries]
+
+
+def _as_range(value: Any) -> Any:
+    return value if isinstance(value, list) else [value, value]
+
+
+class Code(StrictModel):
+    data: Annotated[Count, Field(ge=1)] = 10
+    parity: Annotated[Count, Field(ge=1)] = 2
+
+    @model_validator(mode="after")
+    def _not_too_wide(self) -> Self:
+        if self.data + self.parity > MOST_PATHS:
+            raise ValueError(f"data and parity together can be {MOST_PATHS} at most")
+        return self
+
+
+class ReceiverEntry(StrictModel):
+    endpoint: Id
+    latency_ms: Bound | None = None
+
+
+class TrafficEntry(StrictModel):
+    id: Id
+    source: Id = Field(alias="from")
+    to: Annotated[tuple[ReceiverEntry, ...], BeforeValidator(_as_receivers), Field(min_length=1)]
+    bandwidth_mbps: Bandwidth
+    latency_ms: Bound | None = None
+    protection: Protection = "none"
+    fec: Code | None = None
+    max_outage_ms: Outage = 0
+    send_mbps: Bandwidth | None = None
+    message_bytes: Annotated[Count, Field(ge=16, le=PIECE_BYTES)] = 1200
+    start_s: Seconds = 0
+    stop_s: Seconds | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.latency_ms is None and any(receiver.latency_ms is None for receiver in self.to):
+            raise ValueError("'latency_ms' is missing")
+        if self.fec and self.protection != "fec":
+            raise ValueError("'fec' needs 'protection: fec'")
+        if len(self.to) > 1 and self.protection != "none":
+            raise ValueError("a request with several receivers can have no protection")
+        return self
+
+
+class AnchorEntry(StrictModel):
+    anchor: Id
+
+
+class TargetEntry(StrictModel):
+    pathlet: Id | None = None
+    isp: Asn | None = None
+    risk_group: Id | None = None
+    anchor: Id | None = None
+    request: Id | None = None
+    path: Count | None = None
+
+    @model_validator(mode="after")
+    def _one_target(self) -> Self:
+        _exactly_one(self, "pathlet", "isp", "risk_group", "anchor", "request")
+        if self.path is not None and self.request is None:
+            raise ValueError("'path' goes with 'request'")
+        return self
+
+
+class DegradeEntry(TargetEntry):
+    add_latency_ms: Latency = 0
+    jitter_ms: Latency = 0
+    loss_percent: Annotated[Number, Field(ge=0, le=100)] = 0
+
+    @model_validator(mode="after")
+    def _does_something(self) -> Self:
+        if not (self.add_latency_ms or self.jitter_ms or self.loss_percent):
+            raise ValueError("give add_latency_ms, jitter_ms or loss_percent")
+        return self
+
+
+class EventEntry(StrictModel):
+    at_s: Seconds
+    fail: TargetEntry | None = None
+    degrade: DegradeEntry | None = None
+    disconnect: AnchorEntry | None = None
+    restore: TargetEntry | None = None
+    defragment: bool = False
+
+    @model_validator(mode="after")
+    def _one_action(self) -> Self:
+        _exactly_one(self, "fail", "degrade", "disconnect", "restore", "defragment")
+        return self
+
+
+class DrawnRequests(StrictModel):
+    count: Annotated[Count, Field(le=2000)]
+    bandwidth_mbps: Bandwidth
+    latency_ms: Annotated[tuple[Bound, Bound], BeforeValidator(_as_range)]
+    max_outage_ms: Outage = 0
+
+
+class Draw(StrictModel):
+    endpoints: tuple[Id, ...] = ()
+    requests: DrawnRequests | None = None
+    apart: bool = False
+
+
+class ControllerEntry(StrictModel):
+    ixp: Id | None = None
+    lat: Latitude | None = None
+    lon: Longitude | None = None
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if not (self.lat is None) == (self.lon is None) == (self.ixp is not None):
+            raise ValueError("give either 'ixp', or 'lat' and 'lon'")
+        return self
+
+
+class ScenarioFile(StrictModel):
+    format: Literal[1] = 1
+    topology: TopologyFile | str | None = None
+    ixps: Annotated[Count, Field(ge=1)] | None = None
+    seed: Count = 1
+    duration_s: Annotated[Seconds, Field(gt=0)] = 4
+    margin_ms: Latency = DEFAULT_MARGIN_MS
+    algorithm: str = "exact"
+    reconfigure: bool = False
+    controller: ControllerEntry | None = None
+    draw: Draw = Draw()
+    requests: tuple[TrafficEntry, ...] = ()
+    events: tuple[EventEntry, ...] = ()

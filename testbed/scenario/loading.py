@@ -1,0 +1,204 @@
+"""From a scenario file and the command line to a `Scenario`. All that can be wrong with them is found here."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from controller.embedding import OFFLINE, ONLINE
+from controller.placement import ControlDelays, control_delays
+from controller.requests import Receiver, Request
+from testbed.scenario.drawing import drawn_requests, with_drawn_endpoints
+from testbed.scenario.file import Code, EventEntry, ScenarioFile, TargetEntry, TrafficEntry
+from testbed.scenario.model import Action, Event, Impairment, Scenario, Setup, Target, TargetKind, Traffic
+from topologies.errors import InputError
+from topologies.files import TopologyFile, build_topology
+from topologies.model import Topology
+from topologies.reading import Document, Names, read_document
+from topologies.reading.strict import Location
+from topologies.scale import scale_down
+from topologies.sources import load_topology
+
+DEFAULT_SCENARIO = Path(__file__).resolve().parent.parent / "scenarios" / "default.yaml"
+DEFAULT_WORLD_IXPS = 7
+MOST_MESSAGES = 10_000_000
+"""In a whole run. Each one's times are kept in memory."""
+MOST_PATHLETS = 500_000
+"""Each takes two of the million MPLS labels."""
+
+
+@dataclass(frozen=True, slots=True)
+class Overrides:
+    """What the command line says instead of the file."""
+
+    source: Path | None = None
+    ixps: int | None = None
+    sdf: int | None = None
+    seed: int | None = None
+    algorithm: str | None = None
+    paths: int = 20
+    reconfigure: bool = False
+
+
+def load_scenario(path: Path, overrides: Overrides, warn: Callable[[str], None]) -> Scenario:
+    """The topology in it keeps only the endpoints that requests use."""
+    document = read_document(path)
+    file = document.validate(ScenarioFile)
+    seed = file.seed if overrides.seed is None else overrides.seed
+    algorithm = _algorithm(document, file, overrides)
+    topology = _topology(document, file, overrides, seed, warn)
+    if len(topology.pathlets) > MOST_PATHLETS:
+        raise InputError(f"the emulator has labels for {MOST_PATHLETS:,} pathlets; use --ixps", topology.name)
+
+    drawn = drawn_requests(file.draw.requests, seed) if file.draw.requests else []
+    entries = [*file.requests, *drawn]
+    if not entries:
+        raise document.error(("requests",), "a scenario needs at least one request")
+    names = [*file.draw.endpoints, *(name for entry in drawn for name in (entry.source, entry.to[0].endpoint))]
+    pairs = [(entry.source, receiver.endpoint) for entry in entries for receiver in entry.to]
+    topology = with_drawn_endpoints(topology, names, seed, pairs if file.draw.apart else ())
+
+    checker = _Checker(document, file, topology)
+    traffic = tuple(checker.traffic(entries))
+    used = {name for t in traffic for name in (t.request.source, *(r.endpoint for r in t.request.receivers))}
+    topology = replace(topology, endpoints=tuple(endpoint for endpoint in topology.endpoints if endpoint.id in used))
+    reconfigure = overrides.reconfigure or file.reconfigure
+    setup = Setup(topology, seed, file.margin_ms, algorithm, overrides.paths, reconfigure, checker.delays(topology))
+    return Scenario(path.name.partition(".")[0], setup, file.duration_s, traffic, checker.events(traffic))
+
+
+def _algorithm(document: Document, file: ScenarioFile, overrides: Overrides) -> str:
+    name, known = overrides.algorithm or file.algorithm, (*ONLINE, *OFFLINE)
+    if name.casefold() in known:
+        return name.casefold()
+    cause = f"there is no algorithm {name!r}; choose from {', '.join(known)}"
+    raise InputError(cause, place="--algorithm") if overrides.algorithm else document.error(("algorithm",), cause)
+
+
+def _topology(
+    document: Document, file: ScenarioFile, overrides: Overrides, seed: int, warn: Callable[[str], None]
+) -> Topology:
+    source, sdf = overrides.source, overrides.sdf
+    ixps = overrides.ixps or (None if sdf else file.ixps)
+    if source is None and isinstance(file.topology, TopologyFile):
+        return scale_down(build_topology(file.topology, document, ("topology",)), ixps=ixps, sdf=sdf)
+    if source is None and isinstance(file.topology, str):
+        source = document.path.parent / file.topology
+        if not source.exists():
+            raise document.error(("topology",), f"{source} does not exist")
+    return topology_to_emulate(source, ixps, sdf, seed, warn)
+
+
+def topology_to_emulate(
+    source: Path | None, ixps: int | None, sdf: int | None, seed: int, warn: Callable[[str], None]
+) -> Topology:
+    """All of a source, but of the built-in world only the paper's smallest graph, unless a size is given."""
+    if source is None and not sdf:
+        ixps = ixps or DEFAULT_WORLD_IXPS
+    return load_topology(source, ixps=ixps, sdf=sdf, seed=seed, warn=warn)
+
+
+class _Checker:
+    """Resolves the names in a scenario against its topology."""
+
+    def __init__(self, document: Document, file: ScenarioFile, topology: Topology) -> None:
+        self._document = document
+        self._file = file
+        self._names = {
+            "endpoint": Names("endpoint", (endpoint.id for endpoint in topology.endpoints)),
+            "anchor": Names("IXP", (ixp.id for ixp in topology.ixps)),
+            "pathlet": Names("pathlet", (pathlet.id for pathlet in topology.pathlets)),
+            "risk_group": Names("risk group", (group for p in topology.pathlets for group in p.risk_groups)),
+        }
+        self._isps = {pathlet.isp for pathlet in topology.pathlets}
+
+    def traffic(self, entries: list[TrafficEntry]) -> Iterator[Traffic]:
+        seen: dict[str, TrafficEntry] = {}
+        messages = 0
+        for index, entry in enumerate(entries):
+            at: Location = ("requests", index) if index < len(self._file.requests) else ("draw", "requests")
+            if entry.id in seen:
+                if seen[entry.id] != entry:
+                    raise self._document.error((*at, "id"), f"there are two different requests called {entry.id!r}")
+                continue
+            seen[entry.id] = entry
+            stop_s = self._file.duration_s if entry.stop_s is None else entry.stop_s
+            self._check_time(stop_s, (*at, "stop_s"))
+            if entry.start_s >= stop_s:
+                raise self._document.error((*at, "start_s"), f"it must start before it stops, at {stop_s:g} s")
+            send_mbps = entry.send_mbps or entry.bandwidth_mbps
+            traffic = Traffic(self._request(entry, at), send_mbps, entry.start_s, stop_s, entry.max_outage_ms)
+            if (messages := messages + traffic.messages) > MOST_MESSAGES:
+                raise self._document.error(at, f"a run can send {MOST_MESSAGES:,} messages; lower a rate or duration_s")
+            yield traffic
+
+    def events(self, traffic: tuple[Traffic, ...]) -> tuple[Event, ...]:
+        requests = {each.request.id: each.request for each in traffic}
+        self._names["request"] = Names("request", requests)
+        events = [self._event(entry, ("events", index), requests) for index, entry in enumerate(self._file.events)]
+        return tuple(sorted(dict.fromkeys(events), key=lambda event: event.at_s))
+
+    def delays(self, topology: Topology) -> ControlDelays | None:
+        place = self._file.controller
+        if place is None:
+            return None
+        if all(ixp.lat is None for ixp in topology.ixps):
+            raise self._document.error(("controller",), "placing the controller needs IXPs with 'lat' and 'lon'")
+        name = place.ixp and self._find("anchor", place.ixp, ("controller", "ixp"))
+        lat, lon = next(((ixp.lat, ixp.lon) for ixp in topology.ixps if ixp.id == name), (place.lat, place.lon))
+        if lat is None or lon is None:
+            raise self._document.error(("controller", "ixp"), f"the IXP {name!r} has no 'lat' and 'lon'")
+        return control_delays(topology, lat, lon, name)
+
+    def _request(self, entry: TrafficEntry, at: Location) -> Request:
+        source = self._find("endpoint", entry.source, (*at, "from"))
+        receivers: dict[str, Receiver] = {}
+        for index, to in enumerate(entry.to):
+            name = self._find("endpoint", to.endpoint, (*at, "to", index))
+            receiver = Receiver(name, to.latency_ms or entry.latency_ms or 0)
+            if name == source:
+                raise self._document.error((*at, "to", index), f"{name!r} is both the source and a receiver")
+            if receivers.setdefault(name, receiver) != receiver:
+                raise self._document.error((*at, "to", index), f"{name!r} is listed twice, with different bounds")
+        code = (entry.fec or Code()) if entry.protection == "fec" else None
+        data, parity = (code.data, code.parity) if code else (1, 0)
+        ends = tuple(receivers.values())
+        return Request(
+            entry.id, source, ends, entry.bandwidth_mbps, entry.protection, data, parity, entry.message_bytes
+        )
+
+    def _event(self, entry: EventEntry, at: Location, requests: dict[str, Request]) -> Event:
+        self._check_time(entry.at_s, (*at, "at_s"))
+        if entry.disconnect:
+            anchor = self._find("anchor", entry.disconnect.anchor, (*at, "disconnect", "anchor"))
+            return Event(entry.at_s, "disconnect", Target("anchor", anchor))
+        worse = entry.degrade
+        how = Impairment(worse.add_latency_ms, worse.jitter_ms, worse.loss_percent) if worse else None
+        actions: tuple[Action, ...] = ("fail", "degrade", "restore")
+        for action in actions:
+            if target := getattr(entry, action):
+                return Event(entry.at_s, action, self._target(target, (*at, action), requests), how)
+        return Event(entry.at_s, "defragment")
+
+    def _target(self, entry: TargetEntry, at: Location, requests: dict[str, Request]) -> Target:
+        if entry.isp is not None:
+            if entry.isp not in self._isps:
+                raise self._document.error((*at, "isp"), f"AS{entry.isp} has no pathlet in this topology")
+            return Target("isp", entry.isp)
+        kinds: tuple[TargetKind, ...] = ("pathlet", "risk_group", "anchor", "request")
+        kind = next(kind for kind in kinds if getattr(entry, kind))
+        name = self._find(kind, getattr(entry, kind), (*at, kind))
+        if entry.path:
+            count = max(requests[name].path_count, len(requests[name].receivers))
+            if entry.path >= count:
+                raise self._document.error((*at, "path"), f"the paths of {name!r} are numbered 0 to {count - 1}")
+        return Target(kind, name, entry.path or 0)
+
+    def _check_time(self, seconds: float, at: Location) -> None:
+        if seconds > self._file.duration_s:
+            raise self._document.error(at, f"{seconds:g} s is after the run's end, at {self._file.duration_s:g} s")
+
+    def _find(self, kind: str, name: str, at: Location) -> str:
+        found = self._names[kind].find(name)
+        if found is None:
+            raise self._document.error(at, self._names[kind].unknown(name))
+        return found

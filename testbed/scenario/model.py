@@ -1,0 +1,78 @@
+"""A checked scenario, as plain values. Times count from the first packet."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from controller.placement import ControlDelays
+from controller.requests import Request
+from topologies.model import Topology
+
+DEFAULT_MARGIN_MS = 5.0
+
+TargetKind = Literal["pathlet", "isp", "risk_group", "anchor", "request"]
+Action = Literal["fail", "degrade", "disconnect", "restore", "defragment"]
+
+
+@dataclass(frozen=True, slots=True)
+class Traffic:
+    """A request, and what its customer then sends and will put up with."""
+
+    request: Request
+    send_mbps: float
+    start_s: float
+    stop_s: float
+    max_outage_ms: float = 0.0
+
+    @property
+    def interval_ms(self) -> float:
+        return self.request.message_bytes * 8 / self.send_mbps / 1000
+
+    @property
+    def messages(self) -> int:
+        return max(1, int((self.stop_s - self.start_s) * 1000 / self.interval_ms + 1e-9))
+
+
+@dataclass(frozen=True, slots=True)
+class Target:
+    kind: TargetKind
+    id: str | int
+    path: int = 0
+    """Of a request."""
+
+
+@dataclass(frozen=True, slots=True)
+class Impairment:
+    add_latency_ms: float = 0.0
+    jitter_ms: float = 0.0
+    """Each packet is delayed by up to so much more, drawn evenly."""
+    loss_percent: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    at_s: float
+    action: Action
+    target: Target | None = None
+    impairment: Impairment | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Setup:
+    """The network and its controller."""
+
+    topology: Topology
+    seed: int = 1
+    margin_ms: float = DEFAULT_MARGIN_MS
+    algorithm: str = "exact"
+    paths: int = 20
+    reconfigure: bool = False
+    control_delays: ControlDelays | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Scenario:
+    name: str
+    setup: Setup
+    duration_s: float
+    traffic: tuple[Traffic, ...]
+    events: tuple[Event, ...] = ()

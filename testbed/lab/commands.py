@@ -1,0 +1,18 @@
+"""Running the system's networking tools."""
+
+import subprocess
+from collections.abc import Iterable
+
+from testbed.errors import CannotRun
+
+
+def run(*command: str, lines: Iterable[str] = (), warnings_fail: bool = True) -> str:
+    """Feed `lines` to the command, and return its output. tc and ovs-vsctl report some failures by a warning alone."""
+    try:
+        done = subprocess.run(command, input="".join(f"{line}\n" for line in lines), capture_output=True, text=True)
+    except FileNotFoundError:
+        raise CannotRun(f"{command[0]} is not installed; `cxp doctor` says what to type") from None
+    if done.returncode or (warnings_fail and done.stderr):
+        complaint = " ".join(done.stderr.split())[:600] or f"exit status {done.returncode}"
+        raise CannotRun(f"{command[0]} failed: {complaint}")
+    return done.stdout

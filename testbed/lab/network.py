@@ -1,0 +1,118 @@
+"""The Mininet network for a layout."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from mininet.net import Mininet
+
+from testbed.lab import namespaces, ovs
+from testbed.lab.commands import run
+from testbed.lab.layout import (
+    GATEWAY,
+    GATEWAY_MAC,
+    REFERENCE_ENDS,
+    REFERENCE_HOP_MS,
+    REFERENCE_LABELS,
+    TRUNK_PORT,
+    Host,
+    Layout,
+)
+from testbed.lab.nodes import BatchedLink, BatchedSwitch, Remote
+from testbed.lab.shaping import Shape, Shaper, by_address, by_label
+
+CARRIERS = "carriers"
+_LOOP = ("loop-out", "loop-back")
+"""The two ends of a link from the carriers to themselves, which bears the reference path."""
+
+
+class Network:
+    """Built in three steps, so that the caller can show progress and start the controller meanwhile."""
+
+    def __init__(self, layout: Layout, controller_port: int) -> None:
+        self.layout = layout
+        self.shaper = Shaper()
+        Mininet.inited = True  # its first use would otherwise raise limits for the whole machine
+        self.mininet = Mininet(controller=None, switch=BatchedSwitch, link=BatchedLink, build=False)
+        self._spare_port = len(layout.bridges) + 1
+        self._ip_lines: list[str] = []
+        _no_ipv6()
+
+        net = self.mininet
+        carriers = net.addSwitch(CARRIERS, dpid=f"{self._spare_port:x}")
+        for bridge in layout.bridges:
+            remote = Remote("ctl", ip=bridge.control_address, port=controller_port)
+            switch = net.addSwitch(bridge.name, dpid=f"{bridge.dpid:x}", remote=remote)
+            self._link(switch, TRUNK_PORT, bridge.trunk, carriers, bridge.dpid, f"to-{bridge.name}")
+        self._link(carriers, self._spare_port, _LOOP[0], carriers, self._spare_port + 1, _LOOP[1])
+        for name, host in layout.hosts.items():
+            node = net.addHost(host.name)
+            with namespaces.inside(node.pid):
+                _no_ipv6()
+            if name in layout.edges:
+                switch, port = net[layout.edges[name].name], host.port
+            else:
+                switch, port = carriers, self._spare_port + 2 + REFERENCE_ENDS.index(name)
+            self._link(node, 0, f"{host.name}-eth0", switch, port, f"to-{host.name}", addr1=host.mac)
+        run("ip", "-batch", "-", lines=self._ip_lines)
+        for host in layout.hosts.values():
+            self._configure(host)
+        net.built = True
+
+    def host(self, endpoint: str) -> Any:
+        return self.mininet[self.layout.hosts[endpoint].name]
+
+    def start_switches(self) -> None:
+        self.mininet.start()
+        ovs.hurry_upcalls()
+        run("ip", "-batch", "-", lines=(f"link set dev {bridge.name} up" for bridge in self.layout.bridges))
+        run("ovs-ofctl", "-OOpenFlow13", "--bundle", "add-flows", CARRIERS, "-", lines=self._carrier_rules())
+
+    def shape(self) -> None:
+        for hop, piece in self.layout.slices.items():
+            self.shaper.add(hop, piece.near.trunk, by_label(piece.label), Shape(piece.latency_ms, piece.bandwidth_mbps))
+        for device, label in zip(_LOOP, REFERENCE_LABELS, strict=True):
+            self.shaper.add(label, device, by_label(label), Shape(REFERENCE_HOP_MS))
+        for bridge in self.layout.bridges:
+            self.shaper.add(bridge, "lo", by_address(bridge.control_address), Shape(bridge.control_delay_ms))
+        self.shaper.build()
+
+    def _link(self, near: Any, port1: int, name1: str, far: Any, port2: int, name2: str, **more: str) -> None:
+        self.mininet.addLink(
+            near, far, port1, port2, intfName1=name1, intfName2=name2, queue=self._ip_lines.append, **more
+        )
+
+    def _configure(self, host: Host) -> None:
+        """All goes to a gateway that is not there, so nothing waits for ARP: the edge goes by IP addresses."""
+        node = self.mininet[host.name]
+        interface = node.defaultIntf()
+        interface.ip, interface.prefixLen = host.address, 32
+        lines = (
+            "link set dev lo up",
+            f"link set dev {interface} up",
+            f"address add {host.address}/32 dev {interface}",
+            f"route add default via {GATEWAY} dev {interface} onlink",
+            f"neighbour add {GATEWAY} lladdr {GATEWAY_MAC} dev {interface} nud permanent",
+        )
+        with namespaces.inside(node.pid):
+            run("ip", "-batch", "-", lines=lines)
+            # Packets that are still to be cut up or summed do not survive being labelled.
+            run("ethtool", "-K", interface.name, "tx", "off", "tso", "off", "gso", "off", warnings_fail=False)
+
+    def _carrier_rules(self) -> Iterator[str]:
+        """Each label leads to its pathlet's far end. The controller never touches this switch."""
+        for piece in self.layout.slices.values():
+            yield f"in_port={piece.near.dpid},mpls,mpls_label={piece.label},actions=output:{piece.far.dpid}"
+        out, back, source, sink = range(self._spare_port, self._spare_port + 4)
+        first, second = REFERENCE_LABELS
+        mac = self.layout.hosts[REFERENCE_ENDS[1]].mac
+        yield f"in_port={source},ip,actions=push_mpls:0x8847,set_field:{first}->mpls_label,output:{out}"
+        yield f"in_port={back},mpls,actions=set_field:{second}->mpls_label,in_port"
+        yield f"in_port={out},mpls,actions=set_field:{mac}->eth_dst,pop_mpls:0x0800,output:{sink}"
+
+
+def _no_ipv6() -> None:
+    """New interfaces would announce themselves."""
+    with suppress(FileNotFoundError):
+        Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")

@@ -1,0 +1,94 @@
+"""Mininet's switches and links, changed to work in batches and to raise what fails.
+
+Stock Mininet starts a shell for each switch and several processes for each link, and only prints their errors.
+"""
+
+import shlex
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from mininet.link import Intf, Link
+from mininet.node import OVSSwitch, RemoteController
+
+from testbed.lab.commands import run
+
+TRUNK_MTU = 1600
+"""Room for a label on a packet of 1,500 bytes."""
+
+
+class _ShellOnDemand:
+    shell: Any
+    waiting: bool
+
+    @classmethod
+    def checkSetup(cls) -> None:
+        pass
+
+    def startShell(self, mnopts: str | None = None) -> None:
+        pass
+
+    def cmd(self, *args: Any, **kwargs: Any) -> Any:
+        self._need_shell()
+        return super().cmd(*args, **kwargs)  # type: ignore[misc]
+
+    def sendCmd(self, *args: Any, **kwargs: Any) -> Any:
+        self._need_shell()
+        return super().sendCmd(*args, **kwargs)  # type: ignore[misc]
+
+    def _need_shell(self) -> None:
+        if not self.shell:
+            super().startShell()  # type: ignore[misc]
+
+
+class Remote(_ShellOnDemand, RemoteController):
+    def checkListening(self) -> None:
+        pass
+
+
+class BatchedSwitch(_ShellOnDemand, OVSSwitch):
+    """Speaks OpenFlow 1.3, drops what matches no rule, and has a controller address of its own or none."""
+
+    def __init__(self, name: str, remote: Remote | None = None, **params: Any) -> None:
+        super().__init__(name, failMode="secure", protocols="OpenFlow13", batch=True, **params)
+        self._remote = remote
+
+    @classmethod
+    def isOldOVS(cls) -> bool:
+        return False
+
+    def start(self, controllers: Sequence[Any]) -> None:
+        super().start([self._remote] if self._remote else [])
+
+    def intfOpts(self, intf: Any) -> str:
+        return f"{super().intfOpts(intf)} -- set Port {intf} qos=@untouched"
+
+    @classmethod
+    def batchStartup(cls, switches: Sequence["BatchedSwitch"]) -> Sequence["BatchedSwitch"]:
+        # Without this QoS type, Open vSwitch resets a port's qdisc whenever it reconfigures.
+        words = ["--", "--id=@untouched", "create", "QoS", "type=linux-noop"]
+        for switch in switches:
+            words += (word for command in switch.commands for word in shlex.split(command))
+            switch.commands, switch.batch = [], False
+        run("ovs-vsctl", *words)
+        return switches
+
+
+class _PlainIntf(Intf):
+    def config(self, **params: Any) -> dict[str, Any]:
+        return {}
+
+
+class BatchedLink(Link):
+    """Gives `queue` the lines for `ip -batch` that make it. A host's end is left for the host to bring up."""
+
+    def __init__(self, node1: Any, node2: Any, queue: Callable[[str], None], **params: Any) -> None:
+        self._queue = queue
+        super().__init__(node1, node2, **{**params, "intf": _PlainIntf})
+
+    def makeIntfPair(self, name1: str, name2: str, mac1: str, mac2: str, node1: Any, *_: Any, **__: Any) -> None:
+        where = f"netns {node1.pid}" if node1.inNamespace else f"mtu {TRUNK_MTU}"
+        queues = "numtxqueues 1 numrxqueues 1"
+        peer = f"name {name1} address {mac1} {queues} {where}"
+        self._queue(f"link add name {name2} address {mac2} {queues} mtu {TRUNK_MTU} up type veth peer {peer}")
+        if not node1.inNamespace:
+            self._queue(f"link set dev {name1} up")

@@ -1,0 +1,247 @@
+"""Playing a scenario on a lab. It records what happens and judges nothing."""
+
+import gc
+import os
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from controller.broker import Notice
+from controller.embedding import OFFLINE
+from controller.wiring import FIRST_LANE_PORT, FIRST_STREAM_PORT
+from testbed.lab.faults import Effect
+from testbed.lab.lab import Lab
+from testbed.lab.layout import REFERENCE_ENDS
+from testbed.lab.processes import Priority, prioritise
+from testbed.lab.recording import REFERENCE, Applied, Audit, Recording, pack, unpack
+from testbed.places import Channel
+from testbed.scenario.model import Event, Scenario, Traffic
+from traffic.stream import Stream
+
+REFERENCE_INTERVAL_MS, REFERENCE_BYTES = 5.0, 200
+PILOT_SPACING_S = 0.002
+"""For each lane, so that the switches do not get all their first packets at once."""
+START_SPREAD_MS = 20.0
+LATE_START_S = 0.02
+"""From a request's admission in mid-run to its first message."""
+RELEASE_AFTER_S = 0.15
+"""From a stream's end to its release, which leaves time for a sender that is behind."""
+LONGEST_WAIT_S = 3.0
+STEP_S = 0.5
+
+
+def main(channel: Channel) -> None:
+    """Receives a scenario and the tolerance. Sends lines of progress, and then the recording."""
+    scenario, tolerance_ms = unpack(channel.receive())
+
+    def progress(doing: str) -> None:
+        channel.send({"progress": doing})
+
+    lab = Lab(scenario.setup, tolerance_ms, progress)
+    channel.send({"recording": pack(Player(lab, scenario, progress).play())})
+
+
+class Player:
+    def __init__(self, lab: Lab, scenario: Scenario, progress: Callable[[str], None]) -> None:
+        self._lab = lab
+        self._scenario = scenario
+        self._progress = progress
+        self._traffic = {traffic.request.id: traffic for traffic in scenario.traffic}
+        self._streams: dict[str, Stream] = {}
+        self._applied: list[Applied] = []
+        self._agenda: list[tuple[float, Callable[[], None]]] = []
+        self._zero_ns = 0
+        self._end_s = scenario.duration_s
+        self._load = _Load()
+        self._added_s = _most_added_s(scenario)
+
+    def play(self) -> Recording:
+        lab = self._lab
+        lab.notices.clear()
+        admitted = self._admit_first()
+        gc.freeze()
+        prioritise(Priority.FAULTS)
+        self._begin(admitted)
+        self._run()
+        prioritise(Priority.NORMAL)
+        self._progress("Collecting the measurements")
+        probes = lab.ask("records")
+        notices, rates = list(lab.notices), list(lab.rates)
+        sent, received = lab.collect()
+        lab.network.shaper.verify()
+        return Recording(
+            self._zero_ns, self._streams, sent, received, notices, self._applied, rates, probes, self._load.most,
+            self._audit(),
+        )  # fmt: skip
+
+    def _admit_first(self) -> list[Notice]:
+        setup = self._scenario.setup
+        requests = [traffic.request for traffic in self._scenario.traffic if not traffic.start_s]
+        self._progress(f"Embedding {len(requests)} requests with {setup.algorithm}")
+        notices = []
+        if setup.algorithm in OFFLINE:  # it knows only single paths, and gets what the others leave
+            notices = [self._lab.admit(request) for request in requests if not request.is_plain]
+            requests = [request for request in requests if request.is_plain]
+            self._lab.ask("solve_offline", requests, setup.algorithm, setup.paths, setup.seed)
+        notices += map(self._lab.admit, requests)
+        return [notice for notice in notices if notice.kind == "admitted"]
+
+    def _begin(self, admitted: list[Notice]) -> None:
+        """Set the time of the first packet, late enough for every pilot to have arrived."""
+        lab = self._lab
+        for notice in admitted:
+            lab.listen_for(self._stream(notice, 0))
+        lab.listen_for(self._reference())
+        lanes = sum(len(notice.numbers) for notice in admitted)
+        pilot_ns = time.time_ns() + _ns(0.05 + 0.002 * len(admitted))
+        self._zero_ns = pilot_ns + _ns(PILOT_SPACING_S * (lanes + 1) + self._longest_path_s() + 0.05)
+        self._send(self._reference(pilot_ns))
+        for number, notice in enumerate(admitted):
+            pilot_ns += _ns(PILOT_SPACING_S * len(notice.numbers))
+            # Multiples of the golden ratio spread any number of streams evenly.
+            interval_ms = min(self._traffic[str(notice.request)].interval_ms, START_SPREAD_MS)
+            self._send(self._stream(notice, self._zero_ns + _ns(number * 0.618034 % 1 * interval_ms / 1000), pilot_ns))
+
+    def _run(self) -> None:
+        lab, scenario = self._lab, self._scenario
+        lab.on_notice = self._on_notice
+        agenda = self._agenda
+        agenda.append((0.0, partial(lab.order, "start_monitoring")))
+        agenda += ((t.start_s, partial(lab.order, "request", t.request)) for t in scenario.traffic if t.start_s)
+        agenda += ((event.at_s, partial(self._apply, event)) for event in scenario.events)
+        agenda.append((0.0, self._step))
+        while agenda or self._now_s() < self._end_s + self._wait_s():
+            agenda.sort(key=lambda entry: entry[0])
+            if agenda and agenda[0][0] <= self._now_s():
+                agenda.pop(0)[1]()
+            else:
+                lab.pump(agenda[0][0] - self._now_s() if agenda else 0.05)
+        lab.wait_for(self._all_answered, "the controller to answer every request")
+        lab.on_notice = lambda notice: None
+
+    def _on_notice(self, notice: Notice) -> None:
+        if notice.kind == "admitted":
+            stream = self._stream(notice, time.time_ns() + _ns(LATE_START_S))
+            self._lab.listen_for(stream)
+            self._send(stream)
+
+    def _all_answered(self) -> bool:
+        """And, for one that was answered very late, whether its stream has had time to arrive."""
+        answered = {notice.request for notice in self._lab.notices if notice.kind in ("admitted", "refused")}
+        return answered >= self._traffic.keys() and self._now_s() >= self._end_s + self._wait_s()
+
+    def _send(self, stream: Stream) -> None:
+        self._streams[stream.id] = stream
+        self._lab.send(stream)
+        end_s = (stream.due_ns(stream.messages) - self._zero_ns) / 1e9
+        self._end_s = max(self._end_s, end_s - stream.interval_ns / 1e9)
+        if stream.id != REFERENCE and self._traffic[stream.id].stop_s < self._scenario.duration_s:
+            self._agenda.append((end_s + RELEASE_AFTER_S, partial(self._release, stream.id)))
+
+    def _release(self, request_id: str) -> None:
+        self._lab.order("release", request_id)
+        self._traffic.pop(request_id)
+
+    def _apply(self, event: Event) -> None:
+        at_ns, effect = time.time_ns(), Effect()
+        if event.action == "defragment":
+            self._lab.order("defragment")
+        else:
+            effect = self._lab.faults.apply(event, self._lab.paths)
+        self._applied.append(Applied(at_ns, event, effect))
+
+    def _step(self) -> None:
+        self._load.sample()
+        steps, duration_s = round(self._now_s() / STEP_S), self._scenario.duration_s
+        if steps % max(2, round(duration_s / STEP_S / 20)) == 0 and steps * STEP_S < duration_s:
+            self._progress(f"Sending: {steps * STEP_S:g} of {duration_s:g} s")
+        if (steps + 1) * STEP_S <= duration_s:
+            self._agenda.append(((steps + 1) * STEP_S, self._step))
+
+    def _audit(self) -> Audit:
+        lab = self._lab
+        lab.faults.restore_anchors()
+        differing = lab.ask("audit")
+        lab.release(*(request_id for request_id in lab.paths if request_id in self._traffic))
+        lab.wait_for(lambda: not lab.paths, "the release of a request")
+        entries, booked_share = lab.ask("leftovers")
+        return Audit(differing, lab.ask("audit") + entries + (booked_share > 0))
+
+    def _stream(self, admitted: Notice, start_ns: int, pilot_ns: int | None = None) -> Stream:
+        traffic: Traffic = self._traffic[str(admitted.request)]
+        request = traffic.request
+        address, port = self._lab.wiring.destination(request, admitted.numbers)
+        return Stream(
+            id=request.id,
+            source=request.source,
+            receivers=tuple(receiver.endpoint for receiver in request.receivers),
+            address=address,
+            port=port,
+            source_ports=tuple(FIRST_LANE_PORT + lane for lane in range(request.lane_count)),
+            message_bytes=request.message_bytes,
+            interval_ns=traffic.interval_ms * 1e6,
+            start_ns=start_ns,
+            messages=traffic.messages,
+            data=request.data,
+            parity=request.parity,
+            block_ns=round(request.coding_delay_ms * 1e6),
+            pilot_ns=pilot_ns,
+        )
+
+    def _reference(self, pilot_ns: int | None = None) -> Stream:
+        """It goes on until the others' last packets have arrived, to witness their whole flight."""
+        source, sink = REFERENCE_ENDS
+        messages = round((self._scenario.duration_s + self._longest_path_s()) * 1000 / REFERENCE_INTERVAL_MS) + 1
+        return Stream(
+            id=REFERENCE,
+            source=source,
+            receivers=(sink,),
+            address=self._lab.layout.hosts[sink].address,
+            port=FIRST_STREAM_PORT,
+            source_ports=(FIRST_LANE_PORT,),
+            message_bytes=REFERENCE_BYTES,
+            interval_ns=REFERENCE_INTERVAL_MS * 1e6,
+            start_ns=self._zero_ns + _ns(0.0005),
+            messages=messages,
+            pilot_ns=pilot_ns,
+        )
+
+    def _longest_path_s(self) -> float:
+        return max((p.latency_ms for paths in self._lab.paths.values() for p in paths if p), default=0) / 1000
+
+    def _wait_s(self) -> float:
+        """How long after the last message one could still be on time, or be late because of a fault."""
+        scenario = self._scenario
+        bound_s = max(r.latency_ms for traffic in scenario.traffic for r in traffic.request.receivers) / 1000
+        return min(bound_s, LONGEST_WAIT_S + self._longest_path_s()) + self._added_s + 0.15
+
+    def _now_s(self) -> float:
+        return (time.time_ns() - self._zero_ns) / 1e9
+
+
+class _Load:
+    """How busy the processors have been between samples, at most."""
+
+    def __init__(self) -> None:
+        self.most = 0.0
+        self._last: tuple[float, float] | None = None
+
+    def sample(self) -> None:
+        uptime_s, idle_s = map(float, Path("/proc/uptime").read_text().split())
+        if self._last and uptime_s - self._last[0] > STEP_S / 2:
+            self.most = max(
+                self.most, 1 - (idle_s - self._last[1]) / (uptime_s - self._last[0]) / (os.cpu_count() or 1)
+            )
+        self._last = uptime_s, idle_s
+
+
+def _most_added_s(scenario: Scenario) -> float:
+    """The most that one fault and one broken promise add to a path."""
+    added = [e.impairment.add_latency_ms + e.impairment.jitter_ms for e in scenario.events if e.impairment]
+    lies = [p.actual_latency_ms - p.latency_ms for p in scenario.setup.topology.pathlets if p.actual_latency_ms]
+    return (max([0, *added]) + max([0, *lies])) / 1000
+
+
+def _ns(seconds: float) -> int:
+    return round(seconds * 1e9)

@@ -1,0 +1,73 @@
+"""What a run brings back from the lab, and how it and the scenario travel."""
+
+import base64
+import dataclasses
+import io
+import pickle
+from dataclasses import dataclass
+from typing import Any
+
+from controller.broker import Notice
+from controller.circuits import Link
+from controller.monitor import Record
+from controller.runtime import Rate
+from testbed.lab.faults import Effect
+from testbed.lab.layout import REFERENCE_ENDS
+from testbed.scenario.model import Event
+from traffic.receiver import Received
+from traffic.sender import Sent
+from traffic.stream import Stream
+
+REFERENCE = REFERENCE_ENDS[0]
+"""The id of the stream on the reference path."""
+_OURS = ("controller.", "testbed.lab.", "testbed.scenario.", "topologies.", "traffic.")
+
+
+@dataclass(frozen=True, slots=True)
+class Applied:
+    at_ns: int
+    event: Event
+    effect: Effect
+
+
+@dataclass(frozen=True, slots=True)
+class Audit:
+    """The switches' rules against the broker's ledger."""
+
+    rules_differing: int
+    left_after_release: int
+    """Rules and bookings."""
+
+
+@dataclass(frozen=True, slots=True)
+class Recording:
+    zero_ns: int
+    """When the first packet was due."""
+    streams: dict[str, Stream]
+    sent: dict[str, Sent]
+    received: dict[tuple[str, str], Received]
+    notices: list[Notice]
+    applied: list[Applied]
+    rates: list[Rate]
+    probes: dict[Link, Record]
+    busiest_cpu: float
+    """The largest share of any half second in which the processors were not idle."""
+    audit: Audit
+
+
+def pack(value: object) -> str:
+    return base64.b64encode(pickle.dumps(value)).decode()
+
+
+def unpack(text: str) -> Any:
+    return _ValuesOnly(io.BytesIO(base64.b64decode(text))).load()
+
+
+class _ValuesOnly(pickle.Unpickler):
+    """Makes only our own plain values, so that nothing in the guest can have code run outside it."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name) if module.startswith(_OURS) and name.isidentifier() else None
+        if not (isinstance(found, type) and (dataclasses.is_dataclass(found) or issubclass(found, tuple))):
+            raise pickle.UnpicklingError(f"{module}.{name} is not one of our values")
+        return found

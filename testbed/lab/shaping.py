@@ -1,0 +1,123 @@
+"""tc. A pathlet is an HTB class for its bandwidth and a netem leaf for its latency, chosen by a flower filter."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from testbed.errors import CannotRun
+from testbed.lab.commands import run
+
+UNLIMITED_MBPS = 100_000.0
+FRAME_BYTES, SMALLEST_FRAME_BYTES = 1518, 60
+BURST_FRAMES, BURST_MS = 8, 20
+"""A pathlet is a slice of a fast link: so much passes at once, with no serialization delay."""
+QUEUE_MS = 50
+MOST_LEAVES = 0xFFFE
+
+_UNITS = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12, "s": 1e3, "ms": 1, "us": 1e-3, "ns": 1e-6}
+_NETEM = re.compile(r"qdisc netem (\w+): .*?limit \d+(?: delay ([\d.e+]+)(\w+))?")
+_CLASS = re.compile(r"class htb 1:(\w+) .*? ceil (\d+)(\w?)bit")
+
+
+@dataclass(frozen=True, slots=True)
+class Shape:
+    latency_ms: float
+    bandwidth_mbps: float | None = None
+    jitter_ms: float = 0.0
+    loss_percent: float = 0.0
+
+    @property
+    def rate_bps(self) -> int:
+        return max(8, round((self.bandwidth_mbps or UNLIMITED_MBPS) * 1e6))
+
+    @property
+    def mean_delay_ms(self) -> float:
+        """netem's jitter goes both ways, and ours only adds."""
+        return self.latency_ms + self.jitter_ms / 2
+
+    def htb(self) -> str:
+        burst = min(
+            BURST_FRAMES * FRAME_BYTES + self._bytes_in(BURST_MS), max(FRAME_BYTES, self._bytes_in(60_000)), 1e9
+        )
+        return f"htb rate {self.rate_bps}bit burst {burst:.0f} cburst {burst:.0f} quantum {FRAME_BYTES}"
+
+    def netem(self) -> str:
+        """Packets that are being delayed count against netem's limit, so that grows with rate and delay."""
+        frames = self._bytes_in(self.latency_ms + self.jitter_ms + QUEUE_MS + BURST_MS) / SMALLEST_FRAME_BYTES
+        limit = min(math.ceil(frames) + 100, 1 << 30)
+        delay = f"{self.mean_delay_ms * 1000:.0f}us {self.jitter_ms * 500:.0f}us"
+        return f"netem limit {limit} delay {delay} loss {self.loss_percent:f}%"
+
+    def _bytes_in(self, ms: float) -> float:
+        return self.rate_bps / 8000 * ms
+
+
+@dataclass(slots=True)
+class _Leaf:
+    device: str
+    number: int
+    filters: Sequence[str]
+    shape: Shape
+
+
+def by_label(label: int) -> tuple[str, ...]:
+    return (f"protocol mpls_uc prio 1 flower skip_hw mpls_label {label}",)
+
+
+def by_address(address: str) -> tuple[str, ...]:
+    return tuple(f"protocol ip prio 1 flower skip_hw {end} {address}" for end in ("src_ip", "dst_ip"))
+
+
+class Shaper:
+    def __init__(self) -> None:
+        self._leaves: dict[Hashable, _Leaf] = {}
+        self._devices: defaultdict[str, list[_Leaf]] = defaultdict(list)
+
+    def add(self, key: Hashable, device: str, filters: Sequence[str], shape: Shape) -> None:
+        leaf = self._leaves[key] = _Leaf(device, len(self._devices[device]) + 2, filters, shape)
+        if leaf.number > MOST_LEAVES:
+            raise CannotRun(f"tc can hold {MOST_LEAVES - 1:,} pathlets on one trunk, and {device} has more")
+        self._devices[device].append(leaf)
+
+    def build(self) -> None:
+        run("tc", "-batch", "-", lines=self._commands())
+
+    def change(self, shapes: Mapping[Hashable, Shape]) -> None:
+        """Set delay and loss in place, so that packets on their way are kept."""
+        lines = []
+        for key, shape in shapes.items():
+            leaf = self._leaves[key]
+            if shape != leaf.shape:
+                leaf.shape = shape
+                lines.append(f"qdisc change {_netem(leaf)}")
+        if lines:
+            run("tc", "-batch", "-", lines=lines)
+
+    def verify(self) -> None:
+        """Read every rate and delay back from the kernel. tc prints three digits of them."""
+        queries = (f"{what} show dev {device}" for device in self._devices for what in ("qdisc", "class"))
+        _, *listings = re.split(r"^qdisc \w+ \w+: root", run("tc", "-batch", "-", lines=queries), flags=re.MULTILINE)
+        for (device, leaves), listing in zip(self._devices.items(), listings, strict=True):
+            delays_ms = {n: float(value or 0) * _UNITS[unit] for n, value, unit in _NETEM.findall(listing)}
+            rates_bps = {n: float(value) * _UNITS[unit] for n, value, unit in _CLASS.findall(listing)}
+            for leaf in leaves:
+                delay_ms, rate_bps = (found.get(f"{leaf.number:x}", math.nan) for found in (delays_ms, rates_bps))
+                if not (
+                    math.isclose(delay_ms, leaf.shape.mean_delay_ms, rel_tol=0.01, abs_tol=0.002)
+                    and math.isclose(rate_bps, leaf.shape.rate_bps, rel_tol=0.01, abs_tol=8)
+                ):
+                    raise CannotRun(f"the kernel does not hold the shaping that was set on {device}: {leaf.filters[0]}")
+
+    def _commands(self) -> Iterator[str]:
+        for device, leaves in self._devices.items():
+            yield f"qdisc add dev {device} root handle 1: htb"
+            for leaf in leaves:
+                yield f"class add dev {device} parent 1: classid 1:{leaf.number:x} {leaf.shape.htb()}"
+                yield f"qdisc add {_netem(leaf)}"
+                yield from (f"filter add dev {device} parent 1: {f} classid 1:{leaf.number:x}" for f in leaf.filters)
+
+
+def _netem(leaf: _Leaf) -> str:
+    return f"dev {leaf.device} parent 1:{leaf.number:x} handle {leaf.number:x}: {leaf.shape.netem()}"

@@ -1,0 +1,37 @@
+"""`cxp placement`."""
+
+import typer
+
+from testbed.cli import options
+from testbed.cli.terminal import print_json, print_table, say, warn
+
+app = typer.Typer()
+
+SHOWN = 10
+
+
+@app.command()
+def placement(
+    source: options.Source = None,
+    ixps: options.Ixps = None,
+    sdf: options.Sdf = None,
+    as_json: options.Json = False,
+) -> None:
+    """Suggest the IXP to put the controller at: the one closest to its farthest anchor."""
+    from controller.placement import rank_sites
+    from testbed.scenario.loading import topology_to_emulate
+
+    topology = topology_to_emulate(source, ixps, sdf, 1, warn)
+    sites = rank_sites(topology)
+    if as_json:
+        entries = [
+            {"ixp": s.ixp.id, "name": s.ixp.label, "worst_ms": round(s.worst_ms, 3), "mean_ms": round(s.mean_ms, 3)}
+            for s in sites
+        ]
+        print_json({"best": sites[0].ixp.id, "generated": topology.generated, "sites": entries})
+        return
+    rows = [(s.ixp.id, s.ixp.label, f"{s.worst_ms:.1f}", f"{s.mean_ms:.1f}") for s in sites[:SHOWN]]
+    made_up = " (its ISPs are generated)" if topology.generated else ""
+    title = f"{topology.name}{made_up}: one-way delay from the controller to the anchors, in ms"
+    print_table(("id", "IXP", ">farthest", ">mean"), rows, title)
+    say(f"\nBest: {sites[0].ixp.label}. A scenario puts it there with `controller: {{ixp: {sites[0].ixp.id}}}`.")

@@ -1,0 +1,135 @@
+"""A run's result, for the terminal."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from rich.text import Text
+
+from testbed.cli.terminal import print_table, say, warn
+
+Json = dict[str, Any]
+STYLES = {"held": "bold green", "violated": "bold red", "inconclusive": "bold yellow", "refused": "dim"}
+MOST_ROUTES, MOST_EVENTS, MOST_ISPS = 3, 20, 10
+_HEADINGS = (
+    "request",
+    "path",
+    ">promised",
+    ">planned",
+    ">measured\np50 / p99",
+    ">delivered",
+    ">Mbit/s\nsent / got",
+    ">outage",
+)
+_FAULTS = {"overdue": "its probes are overdue", "late": "it is slower than advertised", "lossy": "it loses packets"}
+
+
+def show(result: Json) -> None:
+    topology, names = result["topology"], result["topology"]["ixp_names"]
+    made_up = " (its ISPs are generated)" if topology["generated"] else ""
+    say(f"\n{topology['name']}{made_up}: {topology['ixps']} IXPs, {topology['pathlets']:,} pathlets", "bold")
+    say(f"Latencies are one-way, in ms. Admission kept a margin of {result['margin_ms']:g} ms.\n")
+    print_table((*_HEADINGS, "verdict"), (row for request in result["requests"] for row in _rows(request, names)))
+    say("")
+    for request in result["requests"]:
+        if request["reason"]:
+            say(f"{request['id']} was refused. {request['reason'][0].upper()}{request['reason'][1:]}.")
+        elif request["why"]:
+            say(f"{request['id']} is {request['verdict']}: {request['why']}.")
+        if points := request.get("single_points_of_failure"):
+            say(f"{request['id']} still depends on each of: {', '.join(names[ixp] for ixp in points)}.")
+    _show_timeline(result["timeline"], names)
+    _show_isps(result["isps"])
+    if any(result["audit"].values()):
+        warn(f"the switches did not match the broker's ledger: {result['audit']}")
+    if error := result["fidelity"]["latency_error_ms"]:
+        clock = f"On the {result['clock']} clock"
+        say(f"\n{clock}, packets were within {error['p50']:g} ms (p50) and {error['p99']:g} ms (p99) of their shaping.")
+    counts = Counter(request["verdict"] or "refused" for request in result["requests"])
+    tally = ", ".join(f"{counts[word]} {word}" for word in STYLES if counts[word])
+    say(f"Verdict: {result['verdict']} ({tally})", STYLES[result["verdict"]])
+
+
+def _rows(request: Json, names: dict[str, str]) -> Iterator[list[str | Text]]:
+    if not request["admitted"]:
+        yield [
+            request["id"],
+            "",
+            f"{request['promised']['latency_ms']:g}",
+            *[""] * 5,
+            Text("refused", STYLES["refused"]),
+        ]
+        return
+    code = request.get("fec")
+    kind = f"{code['data']}+{code['parity']}" if code else request["protection"]
+    label = request["id"] if kind == "none" else f"{request['id']} ({kind})"
+    if "receivers" not in request:
+        yield _row(label, request["paths"], request["promised"]["latency_ms"], request, names)
+    for path, receiver in zip(request["paths"], request.get("receivers", ()), strict=False):
+        yield _row(f"{label} to {receiver['to']}", [path], receiver["promised_latency_ms"], receiver, names)
+
+
+def _row(label: str, paths: list[Json], bound_ms: float, measured: Json, names: dict[str, str]) -> list[str | Text]:
+    planned = sorted(path["planned_latency_ms"] for path in paths)
+    latency = measured["latency_ms"]
+    rebuilt = f"\n{measured['recovered']} rebuilt" if measured["recovered"] else ""
+    return [
+        label,
+        _routes(paths, names, "\n"),
+        f"{bound_ms:g}",
+        "–".join(dict.fromkeys(f"{ms:.1f}" for ms in (planned[0], planned[-1]))),
+        f"{latency['p50']:.1f} / {latency['p99']:.1f}" if latency else "none",
+        f"{measured['delivered']}/{measured['sent']}{rebuilt}",
+        f"{measured['sent_mbps']:.3g} / {measured['goodput_mbps']:.3g}",
+        f"{measured['outage_ms']:.0f}",
+        Text(measured["verdict"], STYLES[measured["verdict"]]),
+    ]
+
+
+def _routes(paths: list[Json], names: dict[str, str], between: str) -> str:
+    routes = Counter(" → ".join(names[ixp] for ixp in path["ixps"]) for path in paths).most_common()
+    lines = [route if count == 1 else f"{count}× {route}" for route, count in routes[:MOST_ROUTES]]
+    more = sum(count for _, count in routes[MOST_ROUTES:])
+    return between.join(lines + [f"and {more} more"] * bool(more))
+
+
+def _show_timeline(timeline: list[Json], names: dict[str, str]) -> None:
+    during = [entry for entry in timeline if entry["at_s"] >= 0]
+    if during:
+        say("")
+    for entry in during[:MOST_EVENTS]:
+        say(f"{entry['at_s']:8.3f} s  {entry['event']:<11} {_details(entry, names)}".rstrip())
+    if len(during) > MOST_EVENTS:
+        say(f"and {len(during) - MOST_EVENTS} more, in result.json")
+    for entry in during:
+        if entry["event"] == "skipped":
+            warn(f"the event at {entry['at_s']:.3g} s found nothing to {entry['action']}")
+
+
+def _details(entry: Json, names: dict[str, str]) -> str:
+    if "target" in entry:
+        target = " ".join(f"{key.replace('_', ' ')} {value}" for key, value in entry["target"].items())
+        return f"{entry['action']} {target}" + (
+            f": {entry['pathlets'][0]}" if entry["pathlets"] and "path" in entry["target"] else ""
+        )
+    if "request" in entry:
+        return str(entry["request"])
+    anchor = names.get(entry.get("anchor", ""), "")
+    subject = f"the access of {entry['endpoint']} at {anchor}" if "endpoint" in entry else entry.get("pathlet", anchor)
+    return f"{subject}: {_FAULTS[entry['reason']]}" if "reason" in entry else str(subject)
+
+
+def _show_isps(isps: list[Json]) -> None:
+    rows = [
+        (
+            f"AS{isp['isp']}",
+            f"{isp['promised_latency_ms']:.1f}",
+            "none" if isp["measured_latency_ms"] is None else f"{isp['measured_latency_ms']:.1f}",
+            *(str(isp[key]) for key in ("probes", "late", "lost")),
+        )
+        for isp in sorted(isps, key=lambda isp: -isp["late"] - isp["lost"])[:MOST_ISPS]
+        if isp["alarms"]
+    ]
+    if rows:
+        say("")
+        print_table(("ISP that broke a promise", ">promised", ">measured", ">probes", ">late", ">lost"), rows)

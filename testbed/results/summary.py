@@ -1,0 +1,163 @@
+"""The contents of `result.json`, format 1."""
+
+from collections import defaultdict
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from analysis.verdicts import Judgement, Promise, Times, Trace, Witness, judge, worst
+from controller.monitor import Record
+from testbed.emulation import TOLERANCE_MS
+from testbed.lab.recording import Recording
+from testbed.places import Placement
+from testbed.results.timeline import path_entries, seconds, timeline
+from testbed.results.traces import packet_errors_ms, trace_of, witness_of
+from testbed.scenario.model import Scenario, Traffic
+from topologies.model import Pathlet, Topology
+
+FORMAT = 1
+Json = dict[str, Any]
+
+
+def summarise(scenario: Scenario, placement: Placement, recording: Recording) -> Json:
+    setup = scenario.setup
+    witness = witness_of(recording, TOLERANCE_MS[placement.clock])
+    requests = [_request(traffic, recording, witness) for traffic in scenario.traffic]
+    errors_ms = np.abs([*packet_errors_ms(scenario, recording), *witness.error_ms])
+    return {
+        "format": FORMAT,
+        "verdict": worst([request["verdict"] for request in requests]),
+        "clock": placement.clock,
+        "on": placement.on,
+        "seed": setup.seed,
+        "scenario": scenario.name,
+        "duration_s": scenario.duration_s,
+        "algorithm": setup.algorithm,
+        "margin_ms": setup.margin_ms,
+        "topology": {
+            "name": setup.topology.name,
+            "generated": setup.topology.generated,
+            "ixps": len(setup.topology.ixps),
+            "pathlets": len(setup.topology.pathlets),
+            "ixp_names": {ixp.id: ixp.label for ixp in setup.topology.ixps},
+        },
+        "fidelity": {
+            "latency_error_ms": _spread(errors_ms),
+            "packets": len(errors_ms),
+            "reference_error_ms": _spread(np.abs(witness.error_ms)),
+            "tolerance_ms": witness.tolerance_ms,
+            "busiest_cpu": round(recording.busiest_cpu, 2),
+        },
+        "requests": requests,
+        "timeline": timeline(scenario, recording),
+        "isps": _isps(setup.topology, recording),
+        "audit": asdict(recording.audit),
+    }
+
+
+def _request(traffic: Traffic, recording: Recording, witness: Witness) -> Json:
+    request = traffic.request
+    answer = next(n for n in recording.notices if n.request == request.id and n.kind in ("admitted", "refused"))
+    names = [receiver.endpoint for receiver in request.receivers]
+    entry: Json = {
+        "id": request.id,
+        "from": request.source,
+        "to": names if len(names) > 1 else names[0],
+        "protection": request.protection,
+        **({"fec": {"data": request.data, "parity": request.parity}} if request.parity else {}),
+        "promised": {
+            "bandwidth_mbps": request.bandwidth_mbps,
+            "latency_ms": max(receiver.latency_ms for receiver in request.receivers),
+            "max_outage_ms": traffic.max_outage_ms,
+        },
+        "admitted": answer.kind == "admitted",
+        "reason": answer.reason,
+        "paths": path_entries(request, answer.paths),
+        "verdict": None,
+    }
+    if answer.kind == "refused":
+        return entry
+
+    receivers, traces = [], [trace_of(recording, request.id, name) for name in names]
+    for receiver, trace in zip(request.receivers, traces, strict=True):
+        promise = Promise(receiver.latency_ms, request.interval_ms, traffic.max_outage_ms, request.data)
+        receivers.append(_measured(traffic, promise, trace, judge(promise, trace, witness)))
+    verdict = worst([each["verdict"] for each in receivers])
+    entry |= max(
+        receivers, key=lambda e: (e["verdict"] == verdict, e["outage_ms"], (e["latency_ms"] or {}).get("max", 0))
+    )
+    if len(receivers) > 1:
+        entry["receivers"] = [
+            {"to": receiver.endpoint, "promised_latency_ms": receiver.latency_ms, **measured}
+            for receiver, measured in zip(request.receivers, receivers, strict=True)
+        ]
+    entry["single_points_of_failure"] = list(answer.single_points)
+    entry["counters"] = [
+        {
+            "at_s": seconds(recording, r.at_s),
+            "offered_mbps": round(r.offered_mbps, 3),
+            "passed_mbps": round(r.passed_mbps, 3),
+        }
+        for r in recording.rates
+        if r.request == request.id
+    ]
+    return entry
+
+
+def _measured(traffic: Traffic, promise: Promise, trace: Trace, judgement: Judgement) -> Json:
+    sent, latencies_ms = len(trace.handed_ms), trace.latency_ms[~np.isnan(trace.latency_ms)]
+    sending_ms = trace.handed_ms[-1] - trace.due_ms[0] + trace.interval_ms if sent else trace.interval_ms
+    mbps_each = traffic.request.message_bytes * 8 / float(sending_ms) / 1000
+    return {
+        "verdict": judgement.verdict,
+        "why": judgement.why,
+        "sent": sent,
+        "delivered": len(latencies_ms),
+        "recovered": int(trace.recovered(promise.latency_ms).sum()),
+        "late": int((latencies_ms > promise.latency_ms).sum()),
+        "corrupt": trace.corrupt,
+        "duplicates": trace.duplicates,
+        "receiver_drops": trace.overflows,
+        "sent_mbps": round(sent * mbps_each, 3),
+        "goodput_mbps": round(len(latencies_ms) * mbps_each, 3),
+        "outage_ms": judgement.outage_ms,
+        "latency_ms": _spread(latencies_ms),
+    }
+
+
+def _spread(values_ms: Times) -> dict[str, float] | None:
+    if not len(values_ms):
+        return None
+    points = np.percentile(values_ms, (0, 50, 99, 100)).round(3).tolist()
+    return dict(zip(("min", "p50", "p99", "max"), points, strict=True))
+
+
+def _isps(topology: Topology, recording: Recording) -> list[Json]:
+    """Promised against measured, over the probes that crossed each ISP's pathlets."""
+    pathlets = {pathlet.id: pathlet for pathlet in topology.pathlets}
+    probed: defaultdict[int, list[tuple[Pathlet, Record]]] = defaultdict(list)
+    for link, record in recording.probes.items():
+        if not link.ixp:
+            probed[pathlets[link.id].isp].append((pathlets[link.id], record))
+    entries = []
+    for isp, its in sorted(probed.items()):
+        arrived, late, lost, alarms = (
+            sum(getattr(r, n) for _, r in its) for n in ("arrived", "late", "lost", "alarms")
+        )
+        weights = [record.arrived if arrived else 1 for _, record in its]
+        excesses_ms = [record.worst_ms - pathlet.latency_ms for pathlet, record in its if record.arrived]
+        entries.append(
+            {
+                "isp": isp,
+                "pathlets_probed": len(its),
+                "probes": arrived + lost,
+                "late": late,
+                "lost": lost,
+                "alarms": alarms,
+                "promised_latency_ms": round(float(np.average([p.latency_ms for p, _ in its], weights=weights)), 3),
+                "measured_latency_ms": round(sum(record.sum_ms for _, record in its) / arrived, 3) if arrived else None,
+                "worst_excess_ms": round(max(excesses_ms), 3) if arrived else None,
+            }
+        )
+    return entries

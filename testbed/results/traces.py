@@ -1,0 +1,77 @@
+"""The sender's and the receivers' accounts, lined up message by message and packet by packet."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from analysis.verdicts import Times, Trace, Witness
+from controller.embedding import Path
+from testbed.lab.layout import REFERENCE_ENDS, REFERENCE_HOP_MS
+from testbed.lab.recording import REFERENCE, Recording
+from testbed.scenario.model import Scenario
+
+ANNOUNCED_WITHIN_MS = 500.0
+"""A change of path is announced once it is confirmed, which is some time after packets began to follow it."""
+
+
+def trace_of(recording: Recording, stream_id: str, receiver: str) -> Trace:
+    stream, sent = recording.streams[stream_id], recording.sent[stream_id]
+    received = recording.received[stream_id, receiver]
+    numbers = range(len(sent.handed_ns))
+    own_packets = received.delivered_ns | received.rebuilt
+    return Trace(
+        interval_ms=stream.interval_ns / 1e6,
+        due_ms=_ms(recording, map(stream.due_ns, numbers)),
+        handed_ms=_ms(recording, sent.handed_ns),
+        delivered_ms=_ms(recording, map(received.delivered_ns.get, numbers)),
+        own_packet_ms=_ms(recording, map(own_packets.get, numbers)),
+        unsent=stream.messages - len(numbers),
+        refused=sent.refused,
+        overflows=received.overflows,
+        corrupt=received.corrupt,
+        duplicates=received.duplicates,
+    )
+
+
+def witness_of(recording: Recording, tolerance_ms: float) -> Witness:
+    trace = trace_of(recording, REFERENCE, REFERENCE_ENDS[1])
+    return Witness(trace, 2 * REFERENCE_HOP_MS, tolerance_ms, recording.busiest_cpu)
+
+
+def packet_errors_ms(scenario: Scenario, recording: Recording) -> Iterator[float]:
+    """Measured less shaped latency, for each packet that was sent before a fault or a move touched its path."""
+    lies_ms = {
+        pathlet.id: pathlet.actual_latency_ms - pathlet.latency_ms
+        for pathlet in scenario.setup.topology.pathlets
+        if pathlet.actual_latency_ms is not None
+    }
+    for request in (traffic.request for traffic in scenario.traffic if traffic.request.id in recording.streams):
+        first, *later = (notice for notice in recording.notices if notice.request == request.id and notice.paths)
+        for place, receiver in enumerate(request.receivers):
+            packets = recording.received[request.id, receiver.endpoint].packets
+            for lane in range(request.lane_count):
+                places = [0, 1] if request.protection == "duplicate" else [place + lane]
+                paths = [path for at in places if (path := first.paths[at])]
+                shaped_ms = min(p.latency_ms + sum(lies_ms.get(pathlet, 0) for pathlet in p.pathlets) for p in paths)
+                moves = (n.at_s * 1e9 for n in later if any(n.paths[at] != first.paths[at] for at in places))
+                until_ns = min(
+                    next(moves, math.inf) - ANNOUNCED_WITHIN_MS * 1e6,
+                    _first_fault_ns(recording, paths) - (shaped_ms + scenario.setup.margin_ms) * 1e6,
+                )
+                for its_lane, sent_ns, arrived_ns in packets:
+                    if its_lane == lane and sent_ns < until_ns:
+                        yield (arrived_ns - sent_ns) / 1e6 - shaped_ms
+
+
+def _first_fault_ns(recording: Recording, paths: list[Path]) -> float:
+    pathlets, anchors = ({name for path in paths for name in getattr(path, part)} for part in ("pathlets", "ixps"))
+    touching = (
+        a for a in recording.applied if a.effect.anchor in anchors or not pathlets.isdisjoint(a.effect.pathlets)
+    )
+    return next((applied.at_ns for applied in touching), math.inf)
+
+
+def _ms(recording: Recording, times_ns: Iterable[int | None]) -> Times:
+    zero_ns = recording.zero_ns
+    return np.array([math.nan if ns is None else (ns - zero_ns) / 1e6 for ns in times_ns], np.float64)

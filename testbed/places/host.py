@@ -23,7 +23,8 @@ def start_on_host(source_root: Path, extra: Sequence[Path], log: Log) -> Iterato
         raise CannotRun(f"the host lacks {needs.names(missing)}; `cxp doctor` says what to type")
     sudo = [find_program("sudo") or "sudo", "--non-interactive", "--"] if os.geteuid() else []
     # -B: root must leave no files of its own in the user's checkout.
-    command = [*sudo, sys.executable, "-B", "-m", "testbed.places.inside", *(str(path.resolve()) for path in extra)]
+    command = [*sudo, sys.executable, "-B", "-u", "-m", "testbed.places.inside"]
+    command += [str(path.absolute()) for path in extra]
     ours, theirs = socket.socketpair()
     with ours:
         # The stream is standard input because sudo closes every descriptor but the first three.

@@ -9,15 +9,16 @@ from pathlib import Path
 from testbed.places.guest.architectures import guest_architecture
 from testbed.places.processes import find_program
 
-KERNEL_MODULES = ("openvswitch", "veth", "sch_netem", "sch_htb", "cls_flower")
+# Nothing loads mpls_gso on demand, and without it the kernel cannot segment labelled TCP.
+KERNEL_MODULES = ("openvswitch", "veth", "sch_netem", "sch_htb", "cls_flower", "mpls_gso")
 SYSTEM_MININET = Path("/usr/lib/python3/dist-packages/mininet")
+DEBIAN_KEYS = Path("/usr/share/keyrings/debian-archive-keyring.gpg")
 KVM = Path("/dev/kvm")
 CPU_INFO = Path("/proc/cpuinfo")
 
 _CAP_NET_ADMIN, _CAP_SYS_ADMIN = 12, 21
 _HOST_PROGRAMS = {"ovs-vswitchd": "openvswitch-switch", "tc": "iproute2", "ethtool": "ethtool"}
 _IMAGE_PROGRAMS = {"mmdebstrap": "mmdebstrap", "mke2fs": "e2fsprogs", "depmod": "kmod"}
-_KEYRING = Path("/usr/share/keyrings/debian-archive-keyring.gpg")
 
 
 @dataclass(frozen=True)
@@ -29,9 +30,10 @@ class Need:
 
 
 def host_needs() -> list[Need]:
+    absent = [name for name in KERNEL_MODULES if not _has_module(name)]
     return [
         Need("root or password-less sudo", _can_be_root()),
-        *(Need(f"kernel module {name}", _has_module(name)) for name in KERNEL_MODULES),
+        Need(f"kernel support for {', '.join(absent or KERNEL_MODULES)}", not absent),
         Need("Mininet", SYSTEM_MININET.is_dir() and bool(find_program("mnexec")), "mininet"),
         *_programs(_HOST_PROGRAMS),
     ]
@@ -44,7 +46,7 @@ def guest_needs() -> list[Need]:
 
 
 def image_needs() -> list[Need]:
-    keys = Need("Debian's archive keys", _KEYRING.exists(), "debian-archive-keyring")
+    keys = Need("Debian's archive keys", DEBIAN_KEYS.exists(), "debian-archive-keyring")
     return [*_programs(_IMAGE_PROGRAMS), keys]
 
 
@@ -61,16 +63,29 @@ def unmet(needs: list[Need]) -> list[Need]:
     return [need for need in needs if not need.met]
 
 
+def to_install(*, guest_wanted: bool) -> list[Need]:
+    """What the host lacks if packages are all that it lacks. Otherwise, or if asked, what the guest lacks."""
+    if not guest_wanted:
+        missing = unmet(host_needs())
+        if all(need.package for need in missing):
+            return missing
+    return unmet(guest_needs() + image_needs())
+
+
+def packages(needs: list[Need]) -> list[str]:
+    return list(dict.fromkeys(need.package for need in needs))
+
+
 def names(needs: list[Need]) -> str:
-    return ", ".join(dict.fromkeys(need.what for need in needs))
+    *others, last = (need.what for need in needs)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def install_command(needs: list[Need]) -> str:
     """What to type to meet `needs`, or nothing if packages alone cannot."""
     if not needs or not all(need.package for need in needs):
         return ""
-    packages = " ".join(dict.fromkeys(need.package for need in needs))
-    return f"{'sudo ' if os.geteuid() else ''}apt-get install {packages}"
+    return f"{'sudo ' if os.geteuid() else ''}apt-get install {' '.join(packages(needs))}"
 
 
 def _programs(packages: dict[str, str]) -> list[Need]:

@@ -24,7 +24,11 @@ _PACKAGES = (
     *("ethtool", "iperf3", "iproute2", "iputils-ping", "mininet", "openvswitch-switch", "python3", "tcpdump"),
 )
 _BOOT_MODULES = ("virtio_pci", "virtio_blk", "virtio_console", "crc32c_generic", "ext4", "overlay")
-_UNUSED = ("boot", "dev", "usr/share/doc", "usr/share/locale", "usr/share/man", "var/cache", "var/run")
+_UNUSED = (
+    *("boot", "dev", "usr/share/doc", "usr/share/locale", "usr/share/man", "var/cache", "var/run"),
+    *("lib/modules/*/kernel/sound", "lib/modules/*/kernel/fs", "lib/modules/*/kernel/drivers/net/*/*"),
+    "lib/modules/*/kernel/drivers/[!n]*",
+)
 # Unpacking runs no package's install script. These are what the scripts would have made.
 _LINKS = {
     "usr/sbin/ovs-vswitchd": "/usr/lib/openvswitch-switch/ovs-vswitchd",
@@ -91,6 +95,7 @@ def _unpack_debian(architecture: Architecture, root: Path) -> None:
         [
             *("mmdebstrap", "--variant=extract", "--mode=chrootless", "--format=directory"),
             *(f"--architectures={architecture.debian_name}", f"--include={packages}"),
+            f"--keyring={needs.DEBIAN_KEYS}",  # Ubuntu's apt does not trust them by itself.
             "--skip=check/chrootless",  # Its worry is install scripts, and none is run.
             _SUITE,
             root,
@@ -126,14 +131,15 @@ def initramfs_member(name: str, content: bytes) -> bytes:
 
 
 def _configure(root: Path) -> None:
-    for name in _UNUSED:
-        if (root / name).is_symlink():
-            (root / name).unlink()
+    for path in [path for pattern in _UNUSED for path in root.glob(pattern)]:
+        if path.is_symlink() or path.is_file():
+            path.unlink()
         else:
-            shutil.rmtree(root / name, ignore_errors=True)
+            shutil.rmtree(path)
     for name in ("dev", "proc", "root", "run", "sys", "tmp"):
         (root / name).mkdir(exist_ok=True)
     for name, target in _LINKS.items():
+        (root / name).unlink(missing_ok=True)
         (root / name).symlink_to(target)
     for name, text in _FILES.items():
         (root / name).write_text(text)

@@ -65,7 +65,8 @@ def install(versions: dict[str, str | None], architecture: Architecture, target:
     tags = ["manylinux2014", *(f"manylinux_2_{minor}" for minor in range(17, _GUEST_GLIBC_MINOR + 1))]
     run(
         [
-            *(sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-compile", "--only-binary=:all:"),
+            *(sys.executable, "-m", "pip", "install", "--quiet", "--no-input"),
+            *("--no-deps", "--no-compile", "--only-binary=:all:"),
             *("--target", target, "--python-version", GUEST_PYTHON, "--implementation", "cp"),
             *(f"--platform={tag}_{architecture.linux_name}" for tag in tags),
             *wheels,

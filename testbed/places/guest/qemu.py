@@ -2,6 +2,7 @@
 
 import json
 import os
+import select
 import socket
 import time
 import zlib
@@ -61,11 +62,16 @@ class Machine:
     def boot(self) -> None:
         """Run until the agent waits for its parcel."""
         self._ask("cont")
-        self.stream.settimeout(_BOOT_PATIENCE_S)
+        deadline = time.monotonic() + _BOOT_PATIENCE_S
         with self._failing_as("the guest did not boot"):
+            while not select.select([self.stream], [], [], 1)[0]:
+                # When KVM cannot go on, QEMU does not exit. It only pauses.
+                if self._ask("query-status")["status"] == "internal-error":
+                    raise CannotRun("KVM cannot run the guest on this machine. Use --clock virtual")
+                if time.monotonic() > deadline:
+                    raise TimeoutError
             if not self.stream.recv(1):
                 raise ConnectionError
-        self.stream.settimeout(None)
 
     def save(self, file: BinaryIO) -> int:
         """Write the machine's state, let it run on, and return the checksum of what was written."""

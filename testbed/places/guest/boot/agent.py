@@ -16,7 +16,7 @@ import time
 import zipfile
 from pathlib import Path
 
-MODULES = ("openvswitch", "veth", "sch_netem", "sch_htb", "cls_flower")
+MODULES = ("openvswitch", "veth", "sch_netem", "sch_htb", "cls_flower", "mpls_gso")
 # These have no copy in a network namespace, so an entry cannot set them.
 SETTINGS = {
     "net/core/rmem_max": 1 << 26,
@@ -33,13 +33,17 @@ PRELOADED = """
     os_ken.base.app_manager os_ken.controller.controller os_ken.controller.ofp_handler
     os_ken.ofproto.ofproto_v1_3 os_ken.ofproto.ofproto_v1_3_parser
     scapy.packet scapy.fields scapy.layers.l2 scapy.layers.inet scapy.contrib.mpls
-    numpy numpy.random reedsolo pydantic pydantic.main pydantic.fields pydantic.type_adapter yaml pulp highspy
+    numpy numpy.random numpy.typing reedsolo highspy pulp yaml
+    pydantic pydantic.main pydantic.fields pydantic.type_adapter
 """
 PROGRAMS = """
     ovs-appctl ovs-dpctl ovs-ofctl ovs-vsctl ovs-vswitchd ovsdb-client ovsdb-server ovsdb-tool
     tc ip ethtool ifconfig mnexec modprobe sysctl ping iperf3 tcpdump bash sh cat env grep kill sleep stty which python3
 """
-DATA = ("usr/share/openvswitch/vswitch.ovsschema", "usr/lib/*/tc/*", "etc/iproute2/*", "usr/lib/locale/C.utf8/LC_*")
+DATA = """
+    etc/**/* var/l[io]*/**/* lib/modules/*/modules.*.bin
+    usr/local/* usr/share/openvswitch/* usr/lib/*/tc/* usr/lib/locale/**/* usr/lib/ssl/*
+"""
 # Until then, Open vSwitch 3.1 counts no processors and starts no thread to handle upcalls.
 OVS_UPTIME_S = 10.5
 RNDRESEEDCRNG = 0x5207
@@ -73,7 +77,8 @@ def warm_up() -> None:
     # The virtual clock jumps while the guest waits for its disk, so read now what a run will need.
     programs = subprocess.check_output(["which", *PROGRAMS.split()], text=True).split()
     linked = subprocess.run(["ldd", *programs], capture_output=True, text=True).stdout  # Fails for the scripts.
-    files = {Path(word) for word in (*programs, *linked.split())} | {p for data in DATA for p in Path("/").glob(data)}
+    files = {Path(word) for word in (*programs, *linked.split())}
+    files |= {path for pattern in DATA.split() for path in Path("/").glob(pattern)}
     for file in files:
         if file.is_file():
             file.read_bytes()

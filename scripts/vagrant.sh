@@ -1,0 +1,17 @@
+#!/bin/bash
+# Provisions the Vagrant machine, as its ordinary user.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+# A synced folder may have no symbolic links, and its .venv would be the one of the machine outside.
+sudo install --mode=644 scripts/vagrant-profile.sh /etc/profile.d/cxp.sh
+# shellcheck source=scripts/vagrant-profile.sh
+source scripts/vagrant-profile.sh
+
+bash scripts/apt.sh make
+# Some of Ubuntu's kernels keep these in a package of their own.
+if ! sudo modprobe --all openvswitch sch_netem sch_htb cls_flower; then
+    bash scripts/apt.sh "linux-modules-extra-$(uname -r)" || echo "Emulations will run in the guest." >&2
+fi
+bash scripts/setup.sh auto
+cxp doctor

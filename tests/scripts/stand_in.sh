@@ -1,0 +1,13 @@
+#!/bin/bash
+# Takes the place of every command that would install something. It records its call, one argument to a line.
+name=${0##*/}
+printf '%s\n' "$name" "$@" '' >>"$CALLS"
+case "$name $*" in
+"id -u") echo "$USER_ID" ;;
+"dpkg-query "*) grep -qx -- "${*: -1}" "$INSTALLED" && echo installed ;;
+"sudo "*) exec "$@" ;;
+"apt-get "*install*) [[ -z ${APT_FAILS:-} ]] && printf '%s\n' "$@" >>"$INSTALLED" ;;
+"python3 -m venv "*) mkdir -p "${*: -1}/bin" && touch "${*: -1}/pyvenv.cfg" && ln -sf "$0" "${*: -1}/bin/pip" ;;
+"pip install "*) [[ -z ${PIP_FAILS:-} ]] && ln -sf "$(readlink "$0")" "${0%/*}/cxp" && ln -sf cxp "${0%/*}/python" ;;
+"python -m testbed.places.missing "*) echo "for-${*: -1}" ;;
+esac

@@ -1,0 +1,105 @@
+"""The Makefile and the set-up scripts, in a copy of the checkout, with apt, sudo and pip only recording their calls."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+class Checkout:
+    def __init__(self, folder):
+        self.folder = folder / "my checkout"
+        shutil.copytree(ROOT / "scripts", self.folder / "scripts")
+        for name in ("Makefile", "pyproject.toml", "constraints.txt"):
+            shutil.copy(ROOT / name, self.folder)
+        (folder / "bin").mkdir()
+        for name in ("apt-get", "dpkg-query", "id", "python3", "sudo"):
+            shutil.copyfile(Path(__file__).with_name("stand_in.sh"), folder / "bin" / name)
+            (folder / "bin" / name).chmod(0o755)
+        self.log = folder / "calls"
+        (folder / "installed").touch()
+        self.environment = {
+            "PATH": f"{folder / 'bin'}:{os.environ['PATH']}",
+            "CALLS": str(self.log),
+            "INSTALLED": str(folder / "installed"),
+            "USER_ID": "1000",
+        }
+
+    def make(self, *arguments, **environment):
+        self.log.write_text("")
+        environment = {**self.environment, **environment}
+        return subprocess.run(["make", *arguments], cwd=self.folder, env=environment, capture_output=True, text=True)
+
+    def calls(self, name, word=None):
+        calls = [call.splitlines() for call in self.log.read_text().split("\n\n") if call]
+        return [call[1:] for call in calls if call[0] == name and (word is None or word in call)]
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    return Checkout(tmp_path)
+
+
+def test_a_second_set_up_installs_nothing(checkout):
+    assert checkout.make("install").returncode == 0
+    assert (checkout.folder / ".venv/bin/cxp").exists()
+    assert checkout.calls("pip", "install")[0][-4:] == ["--constraint", "constraints.txt", "--editable", ".[dev]"]
+    assert checkout.calls("apt-get", "install")[0][-1] == "for-auto"
+
+    assert checkout.make("install").returncode == 0
+    assert checkout.calls("pip", "install") + checkout.calls("apt-get") + checkout.calls("sudo") == []
+
+
+@pytest.mark.parametrize("name", ["pyproject.toml", "constraints.txt"])
+def test_new_requirements_are_installed(checkout, name):
+    checkout.make("install")
+    with (checkout.folder / name).open("a") as file:
+        file.write("# changed\n")
+    checkout.make("install")
+    assert len(checkout.calls("pip", "install")) == 1
+
+
+@pytest.mark.parametrize(("user", "uses_sudo"), [("0", False), ("1000", True)])
+def test_sudo_is_used_only_when_needed(checkout, user, uses_sudo):
+    checkout.make("install", USER_ID=user)
+    assert checkout.calls("apt-get", "install")
+    assert bool(checkout.calls("sudo")) is uses_sudo
+
+
+@pytest.mark.parametrize(
+    ("failure", "message"), [("PIP_FAILS", "pip could not install"), ("APT_FAILS", "apt-get install for-auto")]
+)
+def test_a_failed_step_stops_the_target_and_is_tried_again(checkout, failure, message):
+    done = checkout.make("emulate", **{failure: "yes"})
+    assert done.returncode != 0
+    assert message in done.stderr
+    assert checkout.calls("cxp") == []
+    assert checkout.make("emulate").returncode == 0
+    assert checkout.calls("cxp") == [["emulate"]]
+
+
+def test_paths_reach_the_command_as_typed(checkout):
+    checkout.make("emulate", "SCENARIO=Ann's lesson; 1.yaml", 'TOPOLOGY=a "b", c', "ARGS=--ixps 7")
+    assert checkout.calls("cxp") == [["emulate", "Ann's lesson; 1.yaml", "--topology", 'a "b", c', "--ixps", "7"]]
+
+
+@pytest.mark.parametrize("arguments", [["test"], ["emulate", "ARGS=--on guest"], ["emulate", "ARGS=--clock=virtual"]])
+def test_the_guest_is_set_up_whenever_it_is_asked_for(checkout, arguments):
+    checkout.make(*arguments)
+    assert checkout.calls("apt-get", "install")[0][-1] == "for-guest"
+
+
+def test_the_environment_can_live_elsewhere(checkout, tmp_path):
+    assert checkout.make("emulate", CXP_VENV=str(tmp_path / "else where")).returncode == 0
+    assert (tmp_path / "else where/bin/cxp").exists()
+    assert not (checkout.folder / ".venv").exists()
+
+
+def test_a_folder_that_is_no_environment_is_not_emptied(checkout):
+    done = checkout.make("install", CXP_VENV="scripts")
+    assert "scripts is in the way" in done.stderr
+    assert (checkout.folder / "scripts/setup.sh").exists()

@@ -107,6 +107,8 @@ def _show_timeline(timeline: list[Json], names: dict[str, str]) -> None:
 
 
 def _details(entry: Json, names: dict[str, str]) -> str:
+    if entry["event"] in ("kill", "restart"):
+        return "the controller"
     if "target" in entry:
         target = " ".join(f"{key.replace('_', ' ')} {value}" for key, value in entry["target"].items())
         return f"{entry['action']} {target}" + (

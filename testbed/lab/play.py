@@ -66,6 +66,8 @@ class Player:
         self._run()
         prioritise(Priority.NORMAL)
         self._progress("Collecting the measurements")
+        if not getattr(lab, "controllers", True):
+            getattr(lab, "start_controller")()  # noqa: B009
         probes = lab.ask("records")
         notices, rates = list(lab.notices), list(lab.rates)
         sent, received = lab.collect()
@@ -147,6 +149,10 @@ class Player:
         at_ns, effect = time.time_ns(), Effect()
         if event.action == "defragment":
             self._lab.order("defragment")
+        elif event.action == "kill":
+            getattr(self._lab, "kill_controller")()  # noqa: B009
+        elif event.action == "restart":
+            getattr(self._lab, "start_controller")()  # noqa: B009
         else:
             effect = self._lab.faults.apply(event, self._lab.paths)
         self._applied.append(Applied(at_ns, event, effect))

@@ -32,6 +32,10 @@ def _as_range(value: Any) -> Any:
     return value if isinstance(value, list) else [value, value]
 
 
+def _as_restored(value: Any) -> Any:
+    return {"controller": True} if value == "controller" else value
+
+
 class Code(StrictModel):
     data: Annotated[Count, Field(ge=1)] = 10
     parity: Annotated[Count, Field(ge=1)] = 2
@@ -85,12 +89,22 @@ class TargetEntry(StrictModel):
     request: Id | None = None
     path: Count | None = None
 
+    def _targets(self) -> tuple[str, ...]:
+        return ("pathlet", "isp", "risk_group", "anchor", "request")
+
     @model_validator(mode="after")
     def _one_target(self) -> Self:
-        _exactly_one(self, "pathlet", "isp", "risk_group", "anchor", "request")
+        _exactly_one(self, *self._targets())
         if self.path is not None and self.request is None:
             raise ValueError("'path' goes with 'request'")
         return self
+
+
+class RestoreEntry(TargetEntry):
+    controller: bool = False
+
+    def _targets(self) -> tuple[str, ...]:
+        return (*super()._targets(), "controller")
 
 
 class DegradeEntry(TargetEntry):
@@ -110,12 +124,13 @@ class EventEntry(StrictModel):
     fail: TargetEntry | None = None
     degrade: DegradeEntry | None = None
     disconnect: AnchorEntry | None = None
-    restore: TargetEntry | None = None
+    kill: Literal["controller"] | None = None
+    restore: Annotated[RestoreEntry | None, BeforeValidator(_as_restored)] = None
     defragment: bool = False
 
     @model_validator(mode="after")
     def _one_action(self) -> Self:
-        _exactly_one(self, "fail", "degrade", "disconnect", "restore", "defragment")
+        _exactly_one(self, "fail", "degrade", "disconnect", "kill", "restore", "defragment")
         return self
 
 
@@ -136,10 +151,15 @@ class ControllerEntry(StrictModel):
     ixp: Id | None = None
     lat: Latitude | None = None
     lon: Longitude | None = None
+    standby: bool = False
+
+    @property
+    def is_placed(self) -> bool:
+        return (self.ixp, self.lat, self.lon) != (None, None, None)
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
-        if not (self.lat is None) == (self.lon is None) == (self.ixp is not None):
+        if self.is_placed and not (self.lat is None) == (self.lon is None) == (self.ixp is not None):
             raise ValueError("give either 'ixp', or 'lat' and 'lon'")
         return self
 
@@ -153,7 +173,7 @@ class ScenarioFile(StrictModel):
     margin_ms: Latency = DEFAULT_MARGIN_MS
     algorithm: str = "exact"
     reconfigure: bool = False
-    controller: ControllerEntry | None = None
+    controller: ControllerEntry = ControllerEntry()
     draw: Draw = Draw()
     requests: tuple[TrafficEntry, ...] = ()
     events: tuple[EventEntry, ...] = ()

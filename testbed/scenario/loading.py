@@ -62,7 +62,8 @@ def load_scenario(path: Path, overrides: Overrides, warn: Callable[[str], None])
     used = {name for t in traffic for name in (t.request.source, *(r.endpoint for r in t.request.receivers))}
     topology = replace(topology, endpoints=tuple(endpoint for endpoint in topology.endpoints if endpoint.id in used))
     reconfigure = overrides.reconfigure or file.reconfigure
-    setup = Setup(topology, seed, file.margin_ms, algorithm, overrides.paths, reconfigure, checker.delays(topology))
+    delays, standby = checker.delays(topology), file.controller.standby
+    setup = Setup(topology, seed, file.margin_ms, algorithm, overrides.paths, reconfigure, delays, standby)
     return Scenario(path.name.partition(".")[0], setup, file.duration_s, traffic, checker.events(traffic))
 
 
@@ -139,7 +140,7 @@ class _Checker:
 
     def delays(self, topology: Topology) -> ControlDelays | None:
         place = self._file.controller
-        if place is None:
+        if not place.is_placed:
             return None
         if all(ixp.lat is None for ixp in topology.ixps):
             raise self._document.error(("controller",), "placing the controller needs IXPs with 'lat' and 'lon'")
@@ -168,6 +169,10 @@ class _Checker:
 
     def _event(self, entry: EventEntry, at: Location, requests: dict[str, Request]) -> Event:
         self._check_time(entry.at_s, (*at, "at_s"))
+        if entry.kill:
+            return Event(entry.at_s, "kill")
+        if entry.restore and entry.restore.controller:
+            return Event(entry.at_s, "restart")
         if entry.disconnect:
             anchor = self._find("anchor", entry.disconnect.anchor, (*at, "disconnect", "anchor"))
             return Event(entry.at_s, "disconnect", Target("anchor", anchor))

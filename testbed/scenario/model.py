@@ -10,7 +10,8 @@ from topologies.model import Topology
 DEFAULT_MARGIN_MS = 5.0
 
 TargetKind = Literal["pathlet", "isp", "risk_group", "anchor", "request"]
-Action = Literal["fail", "degrade", "disconnect", "restore", "defragment"]
+Action = Literal["fail", "degrade", "disconnect", "restore", "defragment", "kill", "restart"]
+"""The last three are done to the controller, and have no target."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +68,8 @@ class Setup:
     paths: int = 20
     reconfigure: bool = False
     control_delays: ControlDelays | None = None
+    standby: bool = False
+    """Whether a second controller waits to take over."""
 
 
 @dataclass(frozen=True, slots=True)

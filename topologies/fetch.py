@@ -11,6 +11,7 @@ import urllib.request
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from time import sleep
 from typing import Any
 from urllib.parse import urlencode, urlsplit
 
@@ -130,7 +131,7 @@ class Fetcher:
             request.add_unredirected_header("Authorization", f"Api-Key {self.key}")
         pause_s = PAUSE_WITH_KEY_S if self.key else PAUSE_S
         for attempt in range(ATTEMPTS):
-            time.sleep(self._wait_s)
+            sleep(self._wait_s)
             self._wait_s = pause_s
             try:
                 return self._read(request)

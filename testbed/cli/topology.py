@@ -152,6 +152,10 @@ def fetch(
 
 
 def _spare_inputs(out: Path, *inputs: Path | None) -> None:
+    from topologies.sources.recognise import Kind, kind_of
+
     for path in filter(None, inputs):
-        if out.exists() and path.exists() and out.samefile(path):
-            raise InputError("is also an input, and would be lost; write to another name", out)
+        if out.is_file() and path.exists():
+            in_source = out.parent.samefile(path) and kind_of(out) not in (Kind.TOPOLOGY, Kind.GRAPHML, Kind.OTHER)
+            if in_source or out.samefile(path):
+                raise InputError("is also an input, and would be lost; write to another name", out)

@@ -89,9 +89,11 @@ def parse_yaml(text: str, path: Path, lines: Lines | None = None) -> Any:
             line = event.start_mark.line + 1 if event.start_mark else line
             builder.take(event, line)
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else line
+        line = min(error.problem_mark.line, text.rstrip().count("\n")) + 1 if error.problem_mark else line
         cause = f"not valid YAML: {error.problem}"
-        if re.match(r" *\t", "".join(text.split("\n", line)[line - 1 : line])):
+        if "nesting depth" in cause:  # The parser's own limit, met while it looks ahead.
+            cause = _TOO_DEEP
+        elif re.match(r" *\t", "".join(text.split("\n", line)[line - 1 : line])):
             cause = "YAML is indented with spaces, and this line has a tab"
         elif error.context and error.context_mark and error.context_mark.line + 1 != line:
             cause += f" ({error.context} from line {error.context_mark.line + 1})"

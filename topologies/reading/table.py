@@ -65,14 +65,15 @@ def read_table(path: Path, model: type[Model], *, other_columns: bool = False) -
         raise InputError(cause if text.strip() else "the file is empty", path)
     header_line, delimiter, header = found
     columns = _columns(header, model, other_columns, path, header_line)
+    width = max(number for number, cell in enumerate(header, 1) if cell)
     rows: dict[tuple[str, ...], Row] = {}
     repeated = []
     for line, cells in _split(text, delimiter, header_line, path):
         if not any(cells) or cells == header or (cells[0].startswith("#") and not any(cells[1:])):
             continue
-        if any(cells[len(header) :]):
+        if any(cells[width:]):
             hint = "; quote a value that holds a comma" if delimiter == "," else ""
-            raise InputError(f"{len(cells)} values for {len(header)} columns{hint}", path, f"line {line}")
+            raise InputError(f"{len(cells)} values for {width} columns{hint}", path, f"line {line}")
         row = Row(line, {key: cell for key, cell in zip(columns, cells, strict=False) if key and cell})
         if rows.setdefault(tuple(cells), row) is not row:
             repeated.append(line)

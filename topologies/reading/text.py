@@ -106,7 +106,7 @@ def _decode(data: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         text = None if marked else _from_code_page(data)
         if text is None:
-            line = data[: error.start].decode(marked or "utf-8", "replace").count("\n") + 1
+            line = error.object[: error.start].decode(marked or "utf-8", "replace").count("\n") + 1
             raise InputError("cannot tell the encoding; save the file as UTF-8", path, f"line {line}") from None
         return text
 

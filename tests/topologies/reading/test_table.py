@@ -1,0 +1,65 @@
+import pytest
+
+from topologies.errors import InputError
+from topologies.reading import Asn, Id, Number, StrictModel, read_table
+
+
+class Link(StrictModel):
+    id: Id
+    asn: Asn
+    latency_ms: Number = 9
+
+
+@pytest.fixture
+def links(write):
+    def read(text, **options):
+        table = read_table(write("t.csv", text), Link, **options)
+        return [(row.id, row.asn, row.latency_ms) for _, row in table.records()]
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,asn,latency_ms\n007,64512,1.5\nb,2,\n",
+        "id;asn;latency_ms\n007;64512;1,5\nb;2",
+        "sep=;\nid;asn;latency_ms;;\n007;64512;1,5;;\nb;2;;;\n;;;;\n",
+        "ID\tASN\tLatency (ms)\n007\tAS64512\t1,5\nb\t2\t\n",
+        'Links, by id\nExported 1 May\n\n"id", "asn", "latency_ms"\n"007", "64512", "1,5" \n\nb , 2 , \n',
+        "latency_ms|id|asn\n1.5|007|64512\n# a note\n1.5|007|64512\nlatency_ms|id|asn\n|b|2\n",
+    ],
+)
+def test_tables_as_people_save_them(links, text):
+    assert links(text) == [("007", 64512, 1.5), ("b", 2, 9)]
+
+
+def test_other_cells_settle_what_a_comma_means(links):
+    assert links("id;asn;latency_ms\na;1;1,500\nb;2;0,5")[0][2] == 1.5
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("title\nid,asn\na,1\n\nb,x", "line 5 (asn): expected an AS number"),
+        ("id,asn,latency_ms\na,1,1,5", "line 2: 4 values for 3 columns; quote"),
+        ("id,asn,latency_ms,\na,1,1,5", "line 2: 4 values for 3 columns; quote"),
+        ("id;asn;latency_ms\na;1;1,500", "line 2 (latency_ms): '1,500' is ambiguous"),
+        ("id,asn,latncy_ms\na,1,1", "line 1: unknown column 'latncy_ms'; did you mean 'latency_ms'?"),
+        ("id,latency_ms\na,1", "line 1: the column 'asn' is missing"),
+        ("id,asn,ASN\na,1,2", "line 1: the column 'asn' appears twice"),
+        ('id,asn\n"a,1\nb,2', "line 2: not valid CSV"),
+        ("a,1\nb,2", "no header row names the columns id, asn"),
+        ("id,asn\na,", "line 2: 'asn' is missing"),
+    ],
+)
+def test_an_error_names_line_and_cause(links, text, message):
+    with pytest.raises(InputError) as caught:
+        links(text, other_columns=True)
+    assert message in str(caught.value)
+
+
+def test_another_column_is_refused_unless_allowed(links):
+    assert links("id,asn,notes\na,1,x", other_columns=True) == [("a", 1, 9)]
+    with pytest.raises(InputError, match="unknown column 'notes'"):
+        links("id,asn,notes\na,1,x")

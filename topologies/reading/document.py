@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -26,15 +27,17 @@ class Document:
 
     def validate(self, model: type[Model], location: Location = ()) -> Model:
         """The data, or the part of it at `location`, as a `model`."""
-        data = self.data
-        for _, _, data in _walk(self.data, location):  # noqa: B007
-            pass
-        commas = any(shows_decimal_comma(found[1]) for found in re.finditer(r':\s+"?(-?\d+,\d+)', self.text))
+        steps = _walk(self.data, location)
+        data = steps[-1][2] if steps else self.data
         try:
-            return model.model_validate(data, context={"decimal_comma": True} if commas else None)
+            return model.model_validate(data, context={"decimal_comma": self._decimal_comma})
         except ValidationError as failure:
             inner, cause = explain(failure)
             raise self.error((*location, *inner), cause) from None
+
+    @cached_property
+    def _decimal_comma(self) -> bool:
+        return any(shows_decimal_comma(found[1]) for found in re.finditer(r':\s+"?(-?\d+,\d+)', self.text))
 
     def error(self, location: Location, cause: str) -> InputError:
         """An error at the line of `location`, or of as much of it as the file has."""

@@ -11,6 +11,8 @@ from topologies.reading.table import HEADER_WITHIN_LINES, MAX_ROWS
 
 SEPARATOR = r"""["' ]*[|,;\t ]["' ]*"""
 """Between two values of a record."""
+_COMMENT = re.compile(r'"?(#(?!N/A|[A-Z/0]+[!?])|;(?!-?\d))')
+"""But not a spreadsheet's error value, nor an empty first value."""
 
 
 def matching_lines(text: str, path: Path, record: str, example: str) -> Iterator[tuple[int, re.Match[str]]]:
@@ -24,9 +26,16 @@ def matching_lines(text: str, path: Path, record: str, example: str) -> Iterator
         if len(written) < 1000 and (match := pattern.fullmatch(written)):
             started = True
             yield line, match
-        elif not written.strip(",;|\t\"' ") or written.lstrip('"')[0] in "#;":
+        elif not written.strip(",;|\t\"' ") or _COMMENT.match(written):
             continue
-        elif started or line > HEADER_WITHIN_LINES or re.match(rf"(AS)?[\d./]+{SEPARATOR}(AS)?\d", written):
+        elif started or line > HEADER_WITHIN_LINES or _looks_like_data(written):
             raise InputError(f"expected a line like {example}, found {shown(written)}", path, f"line {line}")
     if not started:
         raise InputError(f"holds no line like {example}", path)
+
+
+def _looks_like_data(written: str) -> bool:
+    """A damaged first record must not pass for a title."""
+    values = re.split(r"[|,;\t]" if re.search(r"[|,;\t]", written) else " ", written)
+    numbers = sum(bool(re.fullmatch(r"(AS)?-?[\d./]+", value.strip('" '))) for value in values)
+    return numbers > 1 or bool(re.match(r'"?\d+\.\d+\.\d+\.', written))

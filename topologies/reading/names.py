@@ -38,11 +38,16 @@ class Names:
         self._ids = {name: name for name in ids}
         self._folded: dict[str, str | None] = {}
         for name in self._ids:
-            self._folded[name.casefold()] = None if name.casefold() in self._folded else name
+            self._folded[_fold(name)] = None if _fold(name) in self._folded else name
 
     def find(self, name: str) -> str | None:
-        return self._ids.get(name) or self._folded.get(name.casefold())
+        return self._ids.get(name) or self._folded.get(_fold(name))
 
     def unknown(self, name: str) -> str:
         """The cause to give when `find` found nothing."""
         return f"there is no {self._kind} {name!r}{did_you_mean(name, self._ids)}"
+
+
+def _fold(name: str) -> str:
+    """A data frame with one empty cell writes the id 62 as 62.0."""
+    return re.sub(r"^(\d+)\.0$", r"\1", name).casefold()

@@ -4,10 +4,13 @@ import bz2
 import codecs
 import gzip
 import io
+import logging
 import lzma
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, cast
 
@@ -24,14 +27,16 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WINDOWS_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 936, 949, 950)]
+_NOT_TEXT = "this is not a text file"
+_log = logging.getLogger(__name__)
 
 
 def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
-    """The text of a file, with a line feed ending each line."""
+    """The text of a file, with a line feed ending each line, and a plain space for each no-break one."""
     text = _decode(_read_bytes(path, max_bytes), path)
     if "\0" in text:
-        raise InputError("this is not a text file", path)
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+        raise InputError(_NOT_TEXT, path)
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").lstrip("\ufeff").rstrip("\x1a")
 
 
 def read_start(path: Path, size: int = 1 << 16) -> str:
@@ -104,34 +109,34 @@ def _decode(data: bytes, path: Path) -> str:
     try:
         return data.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
-        text = None if marked else _from_code_page(data)
-        if text is None:
-            line = error.object[: error.start].decode(marked or "utf-8", "replace").count("\n") + 1
-            raise InputError("cannot tell the encoding; save the file as UTF-8", path, f"line {line}") from None
-        return text
+        if not marked and b"\0" in data:
+            raise InputError(_NOT_TEXT, path) from None
+        for code_page in () if marked or _is_mostly_utf8(data) else _code_pages(data):
+            with suppress(LookupError, UnicodeDecodeError):
+                text = data.decode(code_page)
+                _log.warning("warning: %r was read as %s; if names look wrong, save it as UTF-8", str(path), code_page)
+                return text
+        line = error.object[: error.start].decode(marked or "utf-8", "replace").count("\n") + 1
+        raise InputError("cannot tell the encoding; save the file as UTF-8", path, f"line {line}") from None
 
 
-def _from_code_page(data: bytes) -> str | None:
-    if b"\0" in data:
-        return data.decode("latin-1")
+def _is_mostly_utf8(data: bytes) -> bool:
+    """Such a file has had other text pasted into it, and any code page would garble the rest."""
+    unusual = re.sub(r"[\x00-\x7f]+", "", data.decode(errors="replace"))
+    return 2 * unusual.count("\ufffd") <= len(unusual) < 20 or 5 * unusual.count("\ufffd") <= len(unusual)
+
+
+def _code_pages(data: bytes) -> Iterator[str]:
+    """The likeliest first."""
     if declared := re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", data):
-        try:
-            return data.decode(declared[1].decode())
-        except (LookupError, UnicodeDecodeError):
-            pass
+        yield declared[1].decode()
     # Statistics go wrong on a few names among many numbers, so the commonest code page is taken when it reads well.
-    western = data.decode("cp1252", "replace")
-    if _reads_as_western(western):
-        return western
+    if _reads_as_western(data.decode("cp1252", "replace")):
+        yield "cp1252"
     from charset_normalizer import from_bytes
 
-    words = b" ".join(re.findall(rb"[A-Za-z]*[\x80-\xff][\x40-\xff]*", data[: 1 << 20]))
-    for match in from_bytes(words, cp_isolation=_WINDOWS_CODE_PAGES):
-        try:
-            return data.decode(match.encoding)
-        except UnicodeDecodeError:
-            continue
-    return None
+    words = b" ".join(re.findall(rb"(?<![A-Za-z])[A-Za-z]*[\x80-\xff][\x40-\xff]*", data[: 1 << 20]))
+    yield from (match.encoding for match in from_bytes(words, cp_isolation=_WINDOWS_CODE_PAGES))
 
 
 def _reads_as_western(text: str) -> bool:

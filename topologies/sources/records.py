@@ -103,7 +103,7 @@ def _or_none(parse: Callable[[object], _Value], value: object) -> _Value | None:
 
 
 def id_of(value: object) -> str | None:
-    return _or_none(parse_id, value)
+    return _or_none(parse_id, int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
 def asn_of(value: object) -> int | None:
@@ -133,5 +133,6 @@ def date_of(value: object) -> date | None:
     with suppress(ValueError, OverflowError, OSError):
         if re.fullmatch(r"\d{9,10}(\.\d*)?", text := text_of(value)):
             return datetime.fromtimestamp(float(text), UTC).date()
-        return date.fromisoformat(text[:10])
+        moment = datetime.fromisoformat(text)
+        return (moment.astimezone(UTC) if moment.tzinfo else moment).date()
     return None

@@ -18,6 +18,12 @@ class _AsRow(StrictModel):
 
 def chosen_ases(choice: str, network_types: Mapping[int, tuple[str, ...]]) -> set[int]:
     """`choice` is a list such as `AS174,3356,NSP`, or a file that holds such a list or a table with an `asn` column."""
+    if ases := _read(choice, network_types):
+        return ases
+    raise InputError(f"{choice!r} names no AS")
+
+
+def _read(choice: str, network_types: Mapping[int, tuple[str, ...]]) -> set[int]:
     if not os.path.exists(choice):  # noqa: PTH110 (Path.exists fails on a long list.)
         if re.search(r"\.(txt|csv)$", choice, re.IGNORECASE):
             raise InputError("there is no such file", choice)

@@ -37,9 +37,10 @@ def test_encodings_and_line_ends_give_the_same_text(write, encoding, line_end):
         ("東京インターネットエクスチェンジ", "cp932"),
     ],
 )
-def test_windows_code_pages(write, names, code_page):
+def test_windows_code_pages_are_guessed_aloud(write, caplog, names, code_page):
     text = "id,name\n" + "".join(f"{n},IX {n}\n" for n in range(50)) + f'50,"{names}"\n'
     assert read_text(write("a", text.encode(code_page))) == text
+    assert f"was read as {code_page}" in caplog.text
 
 
 @pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress, zipped])
@@ -57,12 +58,17 @@ def test_compression_is_told_by_content_and_has_a_limit(write, compress):
         (b"\x7fELF\x02\x01\x01\0\0\xff", "not a text file"),
         (zipped("", "[Content_Types].xml", "xl/workbook.xml"), "save it as CSV"),
         (zipped("", "a", "b"), "unpack it"),
+        ("São Paulo\nZürich\n".encode() + b"Malm\xf6", "line 3: cannot tell the encoding"),
         (b"\xef\xbb\xbfa\nb\xff", "line 2: cannot tell the encoding"),
     ],
 )
 def test_what_is_not_text_is_named(write, content, cause):
     with pytest.raises(InputError, match=cause):
         read_text(write("a", content))
+
+
+def test_a_no_break_space_is_a_space(write):
+    assert read_text(write("a", "name:\xa0New\xa0York")) == "name: New York"
 
 
 def test_a_missing_file_or_a_folder_is_bad_input(tmp_path):

@@ -45,7 +45,7 @@ def test_a_folder_as_a_spreadsheet_saves_it(write):
     write("clean/m/ixps.csv", IXPS)
     clean = write("clean/m/members.csv", MEMBERS).parent
     write("m/Exchanges.txt", ("Our IXPs\n\n" + IXPS.upper().replace("\nB", "\nb").replace(",", ";").replace(".", ",")))
-    rows = MEMBERS.replace("b,", "B,AS") + "1,10\n\n1,AS10\n9,10\n,20\n"
+    rows = MEMBERS.replace("b,", "B,AS") + "1,10\n\n1.0,AS10\n9,10\n,20\n"
     write("m/MEMBERS.CSV.gz", gzip.compress(rows.replace(",", "\t").encode("utf-16")))
     source = read_source(write("m/README", "About these files").parent)
     assert source.topology() == load_topology(clean)
@@ -69,7 +69,7 @@ PEERINGDB = {
         port(1, 10, ipaddr4=None, ipaddr6="a6"),
         port(1, 10, ipaddr4="b", ipaddr6="b6"),
         port(1, 10, ipaddr4="b", ipaddr6="b6"),
-        port(2, 10, speed=10_000),
+        port(2.0, 10, speed=10_000),
         port(None, None, ixlan_id=7, net_id=1, speed=0, created="2015-06-01T00:00:00Z"),
         *(port(ix, 20, speed=None) for ix in (1, 2, 3)),
         *(port(ix, asn) for ix in (1, 2) for asn in (50, 60, 64512)),
@@ -132,6 +132,8 @@ def test_only_chosen_ases_offer_pathlets_and_the_others_stay_members(write, dump
     assert [isp.asn for isp in topology.isps] == [10, 20, 30]
     with pytest.raises(InputError, match="did you mean 'Content'"):
         source.topology(isps="10,contnet")
+    with pytest.raises(InputError, match="names no AS"):
+        source.topology(exclude_isps=str(write("empty.txt", "")))
 
 
 def test_a_source_is_taken_back_to_a_date(dump):

@@ -67,6 +67,8 @@ def test_relationship_formats(write, text):
         (read_addresses, "2001:db8::/32 1", "no IPv4 prefix"),
         (read_relationships, "1|2|-1\n2|1|-1", "line 2: AS2 and AS1 have another relationship"),
         (read_relationships, "1|2|1\n1|3|0", "line 1: expected a line like"),
+        (read_relationships, "#N/A|2|-1\n1|3|0", "line 1: expected a line like"),
+        (read_addresses, "1.0.0.0\t\t1\n1.0.1.0\t24\t1", "line 1: expected a line like"),
         (read_relationships, "1|1|0", "line 1: AS1 is linked to itself"),
         (read_relationships, "", "holds no line like"),
     ],

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from topologies.errors import InputError
 from topologies.latency import EARTH_RADIUS_KM, distance_km, modelled_latency_ms
 from topologies.model import Access, Endpoint, Isp, Topology
+from topologies.scale import members_of
 
 Homing = Literal["any", "single", "multi"]
 Locate = Callable[[NDArray[np.int64], np.random.Generator], NDArray[np.float64]]
@@ -59,9 +60,10 @@ def draw_endpoints(
 
 def _candidates(topology: Topology, homing: Homing) -> list[Isp]:
     present = {ixp.id for ixp in topology.ixps}
+    # Pathlets cannot show the ISPs that are at a single IXP, so without stated membership each IXP gets one.
     members = [
         Isp(isp.asn, tuple(ixp for ixp in isp.ixps if ixp in present), isp.address_count)
-        for isp in topology.isps or _carriers(topology)
+        for isp in topology.isps or (*members_of(topology), *_stubs(topology))
     ]
     least = 2 if homing == "multi" else 1
     isps = [isp for isp in members if len(isp.ixps) >= least and (homing != "single" or len(isp.ixps) == 1)]
@@ -71,14 +73,6 @@ def _candidates(topology: Topology, homing: Homing) -> list[Isp]:
         cause = "no ISP is at several IXPs" if present else "there is no IXP"
         raise InputError(f"cannot draw endpoints: {cause}", topology.name)
     return isps
-
-
-def _carriers(topology: Topology) -> list[Isp]:
-    """Membership as far as the pathlets show it. They cannot show ISPs at a single IXP, so each IXP gets one."""
-    ixps: dict[int, dict[str, None]] = {}
-    for pathlet in topology.pathlets:
-        ixps.setdefault(pathlet.isp, {}).update({pathlet.a: None, pathlet.b: None})
-    return [Isp(asn, tuple(at)) for asn, at in ixps.items()] + _stubs(topology)
 
 
 def _stubs(topology: Topology) -> list[Isp]:

@@ -19,6 +19,7 @@ from controller.embedding.online import OnlineAlgorithm
 from controller.embedding.search import HOPS
 from controller.embedding.substrate import Substrate
 from controller.embedding.units import to_bps
+from controller.embedding.usage import BOOKED_BPS, CAPACITY_BPS, DIRECT_PATHS, LONGER_HOPS, LONGER_PATHS, Usage
 from controller.embedding.view import Floats, Ints
 
 HORIZON = 1.0
@@ -31,8 +32,8 @@ DETOUR_ODDS = 0.45
 """Scales the odds that paths of several hops fill a pair. They have other pairs to turn to."""
 HOP_PRICE = 0.25
 """Favours short paths. It counts in the choice of a path, but not in refusing one."""
-LIGHT_UTILIZATION = 0.25
-"""Below this, the price that a request may cost rises in inverse proportion: an idle network refuses nothing."""
+LIGHT_UTILIZATION = 0.33
+"""Below this, refusal discounts prices by the square of utilization over this, so an idle network refuses nothing."""
 
 _NO_PRICES, _NO_PLACES = np.zeros(0), np.zeros(0, np.int64)
 
@@ -53,34 +54,32 @@ def _quote(substrate: Substrate, demand: Demand) -> tuple[Path | None, bool]:
         return None, False
     if not found.route[HOPS]:
         return substrate.path_of(found.route), True
-    usage = substrate.usage
-    prices, utilization, typical_bps = _prices(
-        usage.capacity_bps, usage.booked_bps, usage.direct, usage.longer_paths, usage.longer_hops, found.arcs.width
-    )
+    prices, utilization, typical_bps = _prices(substrate.usage, found.arcs.width)
     price = cheapest(found, Prices(prices, _NO_PRICES, _NO_PLACES), math.inf, found.route)
     displaced = (price - found.route[HOPS] * HOP_PRICE) * to_bps(demand.bandwidth_mbps) / typical_bps
-    return substrate.path_of(found.route), displaced * min(utilization / LIGHT_UTILIZATION, 1) <= 1
+    return substrate.path_of(found.route), displaced * min(utilization / LIGHT_UTILIZATION, 1) ** 2 <= 1
 
 
 @jit
-def _prices(
-    capacity_bps: Floats, booked_bps: Floats, direct: Floats, longer_paths: int, longer_hops: int, width: Ints
-) -> tuple[Floats, float, float]:
+def _prices(usage: Usage, width: Ints) -> tuple[Floats, float, float]:
     """`[v, u]`: the price of one typical request from `u` to `v`. Also the utilization, and that request's size."""
-    size = len(direct)
-    leaving, arriving = direct.sum(axis=1), direct.sum(axis=0)
-    directs, all_booked_bps = leaving.sum(), booked_bps.sum()
-    utilization = all_booked_bps / max(capacity_bps.sum(), 1.0)
-    typical_bps = max(all_booked_bps, 1.0) / max(directs + longer_hops, 1.0)
+    size, totals = len(usage.direct_from), usage.totals
+    utilization = totals[BOOKED_BPS] / max(totals[CAPACITY_BPS], 1.0)
+    typical_bps = max(totals[BOOKED_BPS], 1.0) / max(totals[DIRECT_PATHS] + totals[LONGER_HOPS], 1.0)
     horizon = HORIZON * (1 + EARLY_UTILIZATION) / (utilization + EARLY_UTILIZATION)
+    pairs = np.nonzero(width)[0]
+    tails = (pairs * (1 / size) + 0.5 / size).astype(np.int64)  # Several times faster than whole division.
+    heads = pairs - tails * size
 
     # Few requests have crossed any one pair, so lean on how many left the one IXP and reached the other.
-    expected = leaving.reshape(size, 1) * arriving / max(directs, 1.0)
-    drawn_bps = expected * (direct + PRIOR_REQUESTS) / (expected + PRIOR_REQUESTS) * typical_bps
-    free_bps = np.maximum(capacity_bps - booked_bps, 1.0)
-    by_direct = horizon * drawn_bps / (horizon * drawn_bps + free_bps)
-    by_any = horizon * DETOUR_ODDS * booked_bps / (horizon * DETOUR_ODDS * booked_bps + free_bps)
+    expected = usage.direct_from[tails] * usage.direct_to[heads] / max(totals[DIRECT_PATHS], 1.0)
+    drawn = expected * (usage.direct[pairs] + PRIOR_REQUESTS) / (expected + PRIOR_REQUESTS)
+    booked_bps = usage.booked_bps[pairs]
+    free_bps = np.maximum(usage.capacity_bps[pairs] - booked_bps, 1.0)
+    by_direct = 1 - free_bps / (free_bps + horizon * typical_bps * drawn)
+    by_any = 1 - free_bps / (free_bps + horizon * DETOUR_ODDS * booked_bps)
     # A hop is worth a whole request to a direct path, and its share of one to a longer path.
-    share = (longer_paths + 0.5) / (longer_hops + 2)
-    prices = np.where(width.reshape(size, size) > 0, HOP_PRICE + by_direct + (1 - by_direct) * by_any * share, np.inf)
-    return np.ascontiguousarray(prices.T), utilization, typical_bps
+    share = (totals[LONGER_PATHS] + 0.5) / (totals[LONGER_HOPS] + 2)
+    prices = np.full(size * size, np.inf)
+    prices[heads * size + tails] = HOP_PRICE + by_direct + (1 - by_direct) * by_any * share
+    return prices.reshape(size, size), utilization, typical_bps

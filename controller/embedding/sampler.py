@@ -11,12 +11,16 @@ MOST_PATHS = 10_000
 SAMPLERS = {"pd": sampling.perturbed_dijkstra, "gd": sampling.guided_dijkstra, "gw": sampling.guided_walk}
 
 
+def check_paths(paths: int) -> None:
+    if not 1 <= paths <= MOST_PATHS:
+        raise InputError(f"the number of paths to sample must be from 1 to {MOST_PATHS:,}, not {paths}")
+
+
 class Sampler:
     """Draws up to `paths` routes for each demand."""
 
     def __init__(self, name: str, paths: int, seed: int) -> None:
-        if not 1 <= paths <= MOST_PATHS:
-            raise InputError(f"the number of paths to sample must be from 1 to {MOST_PATHS:,}, not {paths}")
+        check_paths(paths)
         self._draw, self._paths, self._random = SAMPLERS[name], paths, sampling.random_state(seed)
         self._routes = new_routes(0, 0)
 

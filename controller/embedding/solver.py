@@ -134,7 +134,7 @@ class GrowingProgram:
 
         self._highs: Any = highspy.Highs()
         self._optimal = highspy.HighsModelStatus.kOptimal
-        for option, value in (("output_flag", False), ("threads", 1), ("simplex_strategy", 4)):
+        for option, value in (("output_flag", False), ("threads", 1)):
             self._highs.setOptionValue(option, value)
         nothing = np.zeros(0, np.int32)
         self._highs.addRows(len(limits), np.full(len(limits), -np.inf), limits, 0, nothing, nothing, np.zeros(0))

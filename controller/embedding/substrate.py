@@ -42,7 +42,7 @@ class Substrate:
         self.tail = self.head = self.latency_ns = self.capacity_bps = self.free_bps = np.zeros(0, np.int64)
         self.room_bps = self.free_bps
         """`free_bps`, but zero for an arc that searches must not use."""
-        self.usage = Usage(len(self.ixps))
+        self.usage = Usage.empty(len(self.ixps))
         self._table = search.new_table(len(self.ixps))
         self._route = search.new_routes(1, len(self.ixps))[0]
         self._view: View | None = None
@@ -109,7 +109,7 @@ class Substrate:
         if (self.free_bps[both] != self.capacity_bps[both]).any():
             raise ValueError(f"pathlet {pathlet_id} is still booked")
         self.set_usable(pathlet_id, True)
-        self.usage.capacity_bps[self.tail[both], self.head[both]] -= self.capacity_bps[both]
+        self.usage.add_capacity(self.tail[both], self.head[both], -self.capacity_bps[both])
         self.capacity_bps[both] = self.free_bps[both] = self.room_bps[both] = 0
         self._vacant.append(self._slots.pop(pathlet_id))
         self._view = None
@@ -215,7 +215,8 @@ class Substrate:
         raise KeyError(f"pathlet {pathlet_id} does not touch {from_ixp}")
 
     def _shift(self, arcs: list[int], path: Path, bps: int) -> None:
-        self.usage.count([(self.tail.item(arc), self.head.item(arc)) for arc in arcs], -bps)
+        if arcs:
+            self.usage.add_path([self._index[ixp] for ixp in path.ixps], -bps)
         for arc, pathlet_id in zip(arcs, path.pathlets, strict=True):
             self.free_bps[arc] += bps
             if pathlet_id not in self._hidden:
@@ -261,8 +262,8 @@ class Substrate:
 
         a, b, latency_ns, capacity_bps = np.array(rows, np.int64).reshape(-1, 4).T
         room_bps = capacity_bps * np.array([pathlet.id not in self._hidden for pathlet in pathlets], np.int64)
-        np.add.at(self.usage.capacity_bps, (a, b), capacity_bps)
-        np.add.at(self.usage.capacity_bps, (b, a), capacity_bps)
+        self.usage.add_capacity(a, b, capacity_bps)
+        self.usage.add_capacity(b, a, capacity_bps)
         self.tail, self.head = with_new(self.tail, a, b), with_new(self.head, b, a)
         self.latency_ns = with_new(self.latency_ns, latency_ns, latency_ns)
         self.capacity_bps = with_new(self.capacity_bps, capacity_bps, capacity_bps)

@@ -1,24 +1,45 @@
 """How the booked paths use each ordered pair of IXPs. It is a summary of the books, so a release undoes a booking."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from controller.embedding.view import Floats, Ints
 
-class Usage:
-    def __init__(self, size: int) -> None:
-        self.capacity_bps = np.zeros((size, size))
-        self.booked_bps = np.zeros((size, size))
-        self.direct = np.zeros((size, size))
-        """The number of paths that have this pair as their only hop."""
-        self.longer_paths = self.longer_hops = 0
-        """Over all paths of several hops."""
+# The entries of `Usage.totals`. A direct path has one hop, and a longer one several.
+CAPACITY_BPS, BOOKED_BPS, DIRECT_PATHS, LONGER_PATHS, LONGER_HOPS = range(5)
 
-    def count(self, hops: list[tuple[int, int]], bps: int) -> None:
-        """Add a path, or take it away if `bps` is negative."""
-        for hop in hops:
-            self.booked_bps[hop] += bps
-        sign = (bps > 0) - (bps < 0)
-        if len(hops) == 1:
-            self.direct[hops[0]] += sign
+
+class Usage(NamedTuple):
+    """The first three are indexed by pair, and the next two by IXP. All hold whole numbers, which do not drift."""
+
+    capacity_bps: Floats
+    booked_bps: Floats
+    direct: Floats
+    """The number of paths that have this pair as their only hop."""
+    direct_from: Floats
+    direct_to: Floats
+    totals: Floats
+
+    @classmethod
+    def empty(cls, size: int) -> "Usage":
+        return cls(*map(np.zeros, (size * size, size * size, size * size, size, size, 5)))
+
+    def add_capacity(self, tails: Ints, heads: Ints, bps: Ints) -> None:
+        np.add.at(self.capacity_bps, tails * len(self.direct_from) + heads, bps)
+        self.totals[CAPACITY_BPS] = self.capacity_bps.sum()
+
+    def add_path(self, ixps: list[int], bps: int) -> None:
+        """Take it away if `bps` is negative."""
+        size, hops, sign = len(self.direct_from), len(ixps) - 1, (bps > 0) - (bps < 0)
+        for hop in range(hops):
+            self.booked_bps[ixps[hop] * size + ixps[hop + 1]] += bps
+        self.totals[BOOKED_BPS] += bps * hops
+        if hops == 1:
+            self.direct[ixps[0] * size + ixps[1]] += sign
+            self.direct_from[ixps[0]] += sign
+            self.direct_to[ixps[1]] += sign
+            self.totals[DIRECT_PATHS] += sign
         elif hops:
-            self.longer_paths += sign
-            self.longer_hops += sign * len(hops)
+            self.totals[LONGER_PATHS] += sign
+            self.totals[LONGER_HOPS] += sign * hops

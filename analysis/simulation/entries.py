@@ -1,0 +1,50 @@
+"""The `requests` list of a result, with the reason for each refusal."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from analysis.simulation.experiment import Method
+from analysis.simulation.workload import Instance
+from controller.embedding import OFFLINE, Demand, Path, Substrate
+
+
+def entries(
+    ids: Sequence[str], instance: Instance, paths: Sequence[Path | None], method: Method
+) -> list[dict[str, Any]]:
+    """An online refusal is explained by the requests before it, and an offline one by all that were admitted."""
+    empty = Substrate(instance.topology)
+    substrate = empty.copy()
+    in_order = method.algorithm not in OFFLINE
+    requests = list(enumerate(zip(instance.demands, paths, strict=True)))
+    reasons = {}
+    for index, (demand, path) in requests if in_order else sorted(requests, key=lambda item: item[1][1] is None):
+        if path:
+            substrate.book(path, demand.bandwidth_mbps)
+        else:
+            reasons[index] = _reason(demand, substrate, empty, method.algorithm)
+    return [
+        {"id": ids[index], "admitted": path is not None, "reason": reasons.get(index), "paths": _described(path)}
+        for index, (_, path) in requests
+    ]
+
+
+def _described(path: Path | None) -> list[dict[str, Any]]:
+    if path is None:
+        return []
+    return [{"ixps": list(path.ixps), "pathlets": list(path.pathlets), "planned_latency_ms": path.latency_ms}]
+
+
+def _reason(demand: Demand, substrate: Substrate, empty: Substrate, algorithm: str) -> str:
+    ideal = empty.fastest(replace(demand, bandwidth_mbps=0))
+    if ideal is None:
+        return "no path: no pathlets connect the two ends"
+    bound = f"{demand.latency_ms:.10g} ms"
+    if not empty.fewest_hops(replace(demand, bandwidth_mbps=0)):
+        return f"latency: the best possible is {ideal.latency_ms:.10g} ms one-way, over the bound of {bound}"
+    if substrate.fewest_hops(demand):
+        return f"declined: there is a path, but {algorithm} did not grant it"
+    widest = f"{substrate.widest_mbps(demand):.10g} Mbit/s"
+    reason = f"bandwidth: within {bound} the widest path has {widest} free, not {demand.bandwidth_mbps:.10g}"
+    roomy = substrate.fastest(demand)
+    return f"{reason}; the fastest with room takes {roomy.latency_ms:.10g} ms one-way" if roomy else reason

@@ -1,0 +1,167 @@
+"""The kinds of run in a sweep. A cell is sent to a worker whole, and its result depends on nothing else."""
+
+import hashlib
+import json
+import os
+import shutil
+import subprocess
+import sys
+from abc import ABC, abstractmethod
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from analysis.simulation.experiment import Method, Workload
+from testbed.errors import CannotRun
+from topologies.errors import InputError
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Cell(ABC):
+    inputs_version: str
+    """A digest of the files that the run reads, so that a changed file is not answered from the journal."""
+
+    @abstractmethod
+    def settings(self) -> Row:
+        """The first columns of its row."""
+
+    @abstractmethod
+    def measure(self) -> Row:
+        """Do the run, and return the other columns."""
+
+    def key(self) -> str:
+        named = json.dumps([type(self).__name__, self.inputs_version, self.settings()], sort_keys=True)
+        return hashlib.sha256(named.encode()).hexdigest()[:16]
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name} {value}" for name, value in self.settings().items() if value not in (None, False))
+
+
+def inputs_version(*sources: Path | None) -> str:
+    """A digest of these files, and of the files in these folders."""
+    digest = hashlib.sha256()
+    for source in filter(None, sources):
+        if not source.exists():
+            raise InputError("there is no such file or folder", source)
+        for path in sorted(source.iterdir()) if source.is_dir() else [source]:
+            if path.is_file():
+                with path.open("rb") as file:
+                    digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()
+
+
+@dataclass(frozen=True)
+class Simulation(Cell):
+    workload: Workload
+    method: Method
+
+    def settings(self) -> Row:
+        method = asdict(self.method) | ({} if self.method.samples else {"paths": None})
+        return _workload_settings(self.workload) | method | {"time_limit_s": float(self.method.time_limit_s)}
+
+    def measure(self) -> Row:
+        from analysis.simulation.run import run
+        from analysis.simulation.workload import draw_instance
+
+        instance = draw_instance(self.workload, inputs_version=self.inputs_version)
+        return asdict(run(instance, self.method, self.workload.seed).outcome)
+
+
+@dataclass(frozen=True)
+class UpperBound(Cell):
+    """It has no row of its own, but adds columns to the simulations of its workload."""
+
+    workload: Workload
+    time_limit_s: float
+
+    def settings(self) -> Row:
+        return _workload_settings(self.workload) | {"time_limit_s": float(self.time_limit_s)}
+
+    def measure(self) -> Row:
+        from analysis.simulation.run import bound_of
+        from analysis.simulation.workload import draw_instance
+
+        return asdict(bound_of(draw_instance(self.workload, inputs_version=self.inputs_version), self.time_limit_s))
+
+
+def _workload_settings(workload: Workload) -> Row:
+    rates = workload.bandwidth_mbps
+    return {
+        "topology": workload.topology and str(workload.topology),
+        "sdf": workload.sdf,
+        "ixps": workload.ixps,
+        "requests": workload.requests,
+        "latency_low_ms": float(workload.latency_ms.low),
+        "latency_high_ms": float(workload.latency_ms.high),
+        "bandwidth_low_mbps": rates and float(rates.low),
+        "bandwidth_high_mbps": rates and float(rates.high),
+        "capacity_mbps": workload.capacity_mbps,
+        "load": workload.load,
+        "countries": workload.countries and str(workload.countries),
+        "seed": workload.seed,
+    }
+
+
+@dataclass(frozen=True)
+class Emulation(Cell):
+    """`cxp emulate` in a process of its own. Settings that are None are left to the scenario."""
+
+    scenario: Path | None
+    topology: Path | None
+    ixps: int | None
+    sdf: int | None
+    algorithm: str | None
+    seed: int | None
+    runs: Path
+    """Each emulation gets a folder in this one."""
+
+    def settings(self) -> Row:
+        paths = {"scenario": self.scenario and str(self.scenario), "topology": self.topology and str(self.topology)}
+        return paths | {"sdf": self.sdf, "ixps": self.ixps, "algorithm": self.algorithm, "seed": self.seed}
+
+    def measure(self) -> Row:
+        folder = self.runs / self.key()
+        result_file = folder / "result.json"
+        result_file.unlink(missing_ok=True)
+        given = {name: value for name, value in self.settings().items() if value is not None}
+        scenario = [given.pop("scenario")] if self.scenario else []
+        options = [f"--{name}={value}" for name, value in given.items()]
+        # If the worker is killed, the emulation is told to clean up and end.
+        tether = ["setpriv", "--pdeathsig", "TERM"] if shutil.which("setpriv") else []
+        search_path = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]))
+        done = subprocess.run(
+            [*tether, sys.executable, "-m", "testbed", "emulate", *scenario, *options, f"--out={folder}"],
+            env=os.environ | {"PYTHONPATH": search_path},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+        complaint = done.stderr.rpartition("cxp: ")[2].strip()
+        if done.returncode == 2:
+            raise InputError(complaint)
+        if done.returncode not in (0, 1, 3) or not result_file.exists():
+            raise CannotRun(complaint or f"cxp emulate ended with status {done.returncode}")
+        return summary(json.loads(result_file.read_text(encoding="utf-8"))) | {"folder": str(folder)}
+
+
+def summary(result: Row) -> Row:
+    """One row from an emulation's `result.json`."""
+    admitted = [request for request in result["requests"] if request["admitted"]]
+    p99s = [p99 for request in admitted if (p99 := (request.get("latency_ms") or {}).get("p99")) is not None]
+    return {
+        "ixps": result["topology"]["ixps"],
+        "seed": result["seed"],
+        "pathlets": result["topology"]["pathlets"],
+        "clock": result["clock"],
+        "verdict": result["verdict"],
+        "requests": len(result["requests"]),
+        "admitted": len(admitted),
+        **{v: sum(r.get("verdict") == v for r in admitted) for v in ("held", "violated", "inconclusive")},
+        **{count: sum(r.get(count) or 0 for r in admitted) for count in ("sent", "delivered", "recovered")},
+        "worst_outage_ms": max((request.get("outage_ms") or 0 for request in admitted), default=None),
+        "worst_p99_latency_ms": max(p99s, default=None),
+        "latency_error_p99_ms": ((result.get("fidelity") or {}).get("latency_error_ms") or {}).get("p99"),
+    }

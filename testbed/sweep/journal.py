@@ -1,0 +1,53 @@
+"""The results so far, a line of JSON each, written as they arrive."""
+
+import fcntl
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from testbed.errors import CannotRun
+from testbed.sweep.cells import Row
+from topologies.errors import InputError
+
+_HEADER = b'{"format": 1, "journal": "cxp sweep"}\n'
+
+
+class Journal:
+    def __init__(self, file: BinaryIO, results: dict[str, Row]) -> None:
+        self._file = file
+        self.results = results
+        """By the cell's key."""
+
+    def record(self, key: str, result: Row) -> None:
+        self._file.write(json.dumps({"key": key, "result": result}).encode() + b"\n")
+        self._file.flush()
+        os.fsync(self._file.fileno())
+        self.results[key] = result
+
+
+@contextmanager
+def open_journal(path: Path) -> Iterator[Journal]:
+    """A line that a crash cut short, or that is damaged, is passed over, so that its cell runs again."""
+    with path.open("a+b") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise CannotRun(f"another sweep is writing {path}; wait for it, or choose another --out") from None
+        file.seek(0)
+        content = file.read()
+        if _HEADER.startswith(content):
+            file.write(_HEADER[len(content) :])
+        elif not content.startswith(_HEADER):
+            raise InputError("this is not a sweep's journal of format 1; choose another --out", path, "line 1")
+        elif not content.endswith(b"\n"):
+            file.write(b"\n")
+        file.flush()
+        results = {}
+        for line in content.splitlines()[1:]:
+            with suppress(ValueError, KeyError, TypeError):
+                entry = json.loads(line)
+                results[entry["key"]] = dict(entry["result"])
+        yield Journal(file, results)

@@ -1,0 +1,194 @@
+"""Sweeps on a real Dask scheduler and real worker processes, all on loopback."""
+
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+from typer.testing import CliRunner
+
+from analysis.simulation.experiment import Method, Workload
+from testbed.cli.main import app
+from testbed.errors import CannotRun
+from testbed.sweep import cluster
+from testbed.sweep.cells import Emulation, inputs_version
+from testbed.sweep.grid import simulations
+from testbed.sweep.journal import open_journal
+from testbed.sweep.runner import Sweeper
+from testbed.sweep.table import write_table
+from topologies.errors import InputError
+
+TOPOLOGY = {
+    "ixps": [{"id": name} for name in "abcd"],
+    "pathlets": [
+        {"id": f"{a}{b}{n}", "from": a, "to": b, "isp": ord(a) + n, "latency_ms": 20 + 9 * n, "bandwidth_mbps": 10}
+        for a, b in ("ab", "bc", "cd", "ad", "ac")
+        for n in range(3)
+    ],
+}
+TIMES = ("seconds_per_request", "wall_s", "cpu_s")
+
+
+@pytest.fixture(scope="module")
+def client():
+    with cluster.connect(None, 2) as connected:
+        yield connected
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("t.json").write_text(json.dumps(TOPOLOGY))
+
+
+@pytest.fixture
+def invoke(client):
+    def run(command):
+        arguments = [*command.split(), "--topology", "t.json", "--scheduler", client.scheduler.address]
+        result = CliRunner().invoke(app, arguments, catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+        return result
+
+    return run
+
+
+def numbers(table):
+    with Path(table).open(newline="") as file:
+        return [{key: value for key, value in row.items() if key not in TIMES} for row in csv.DictReader(file)]
+
+
+def test_the_grid_gives_one_row_a_run_and_extends_without_repeating_any(invoke):
+    grid = "sweep --algorithm gw,exact --paths 2,5 --requests 300 --bound --json"
+    first = invoke(f"{grid} --seed 1")
+    assert "4 of 4 runs done" in first.stderr
+    second = json.loads(invoke(f"{grid} --seed 1-2").stdout)
+    assert (second["resumed"], second["rows"][:3]) == (4, json.loads(first.stdout)["rows"])
+    rows = numbers("runs/sweep.csv")
+    settings = [(seed, *method) for seed in "12" for method in (("gw", "2"), ("gw", "5"), ("exact", ""))]
+    assert [(row["seed"], row["algorithm"], row["paths"]) for row in rows] == settings
+    assert all(float(row["acceptance_ratio"]) <= float(row["bound_ratio"]) < 1 for row in rows)
+
+    Path("t.json").write_text(json.dumps(TOPOLOGY | {"pathlets": TOPOLOGY["pathlets"][:6]}))
+    changed = json.loads(invoke(f"{grid} --seed 1").stdout)
+    assert (changed["resumed"], changed["rows"][0]["pathlets"]) == (0, 6)
+
+
+def test_an_interrupted_local_sweep_resumes_with_the_same_numbers(invoke):
+    grid = "sweep --algorithm gd,gw --requests 300 --seed 1-18"
+    invoke(f"{grid} --out whole.csv")
+    journal = Path("cut.csv.journal")
+    with subprocess.Popen(
+        [sys.executable, "-m", "testbed", *grid.split(), "--topology=t.json", "--out=cut.csv", "--workers=1"],
+        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[3])},
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as process:
+        deadline = time.monotonic() + 300
+        while process.poll() is None and not (journal.exists() and journal.read_text().count("\n") > 2):
+            assert time.monotonic() < deadline
+            time.sleep(0.002)
+        process.send_signal(signal.SIGSTOP)  # So that it cannot finish while it is looked at.
+        family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
+        listening = {c.laddr.ip for member in family for c in member.net_connections() if c.status == "LISTEN"}
+        process.send_signal(signal.SIGTERM)
+        process.send_signal(signal.SIGCONT)
+        complaint = process.communicate(timeout=120)[1]
+    assert listening == {"127.0.0.1"}
+    assert "run the same command again" in complaint
+    assert "Traceback" not in complaint
+    assert 2 <= len(numbers("cut.csv")) < 36
+
+    with journal.open("a") as file:
+        file.write('{"key": "cut sh')
+    assert json.loads(invoke(f"{grid} --out cut.csv --json").stdout)["resumed"] >= 2
+    assert numbers("cut.csv") == numbers("whole.csv")
+    assert json.loads(invoke(f"{grid} --out cut.csv --json").stdout)["resumed"] == 36
+
+
+def test_paper_draws_both_figures_and_measures_every_finding(invoke):
+    Path("t.json").write_text(json.dumps(TOPOLOGY | {"ixps": [*TOPOLOGY["ixps"], *SPOKES], "pathlets": WITH_SPOKES}))
+    printed = invoke("paper --sdf 32 --runs 2 --solver-runs 1 --requests 20").stdout
+    assert {line[0] for line in printed.splitlines() if line[1:3] in (". ", ", ")} == set("12345678")
+    assert "priced leads" in printed
+    assert all(Path(f"runs/paper/figure{number}.png").read_bytes().startswith(b"\x89PNG") for number in (5, 6))
+
+
+SPOKES = [{"id": f"s{number}"} for number in range(92)]
+WITH_SPOKES = TOPOLOGY["pathlets"] + [
+    {"id": spoke["id"], "from": "a", "to": spoke["id"], "isp": 1000 + number, "latency_ms": 5, "bandwidth_mbps": 1}
+    for number, spoke in enumerate(SPOKES)
+]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--seed 5-1", "--seed: expected whole numbers"),
+        ("--ixps 0", "--ixps: expected whole numbers from 1"),
+        ("--algorithm pd,,gw", "empty item"),
+        ("--seed 1-9999 --paths 1-9999", "above the limit"),
+        ("--emulate default --bound", "--bound: this is for simulations"),
+        ("--sdf 99", "leaves none"),
+        ("--out t.json", "not a sweep's table"),
+    ],
+)
+def test_bad_input_is_named_and_loses_nothing(invoke, options, message):
+    with pytest.raises(InputError, match=message):
+        invoke(f"sweep {options}")
+    assert json.loads(Path("t.json").read_text()) == TOPOLOGY
+
+
+def test_a_journal_has_one_writer_and_a_foreign_file_is_left_alone():
+    with open_journal(Path("j")), pytest.raises(CannotRun, match="another sweep"), open_journal(Path("j")):
+        pass
+    with pytest.raises(InputError, match="not a sweep's journal"), open_journal(Path("t.json")):
+        pass
+    assert json.loads(Path("t.json").read_text()) == TOPOLOGY
+
+
+def test_text_stays_text_in_a_spreadsheet():
+    write_table(Path("t.csv"), [{"name": "=1+1", "gain": -1.5}])
+    assert numbers("t.csv") == [{"name": "'=1+1", "gain": "-1.5"}]
+
+
+def test_a_killed_worker_loses_no_run(client):
+    workloads = [Workload(Path("t.json").resolve(), requests=300, seed=seed) for seed in range(40)]
+    cells = simulations((workload, Method("gw")) for workload in workloads)
+    victim, killed = next(iter(client.run(os.getpid).values())), []
+
+    def kill_once(done, total):
+        if done == 2:
+            os.kill(victim, signal.SIGKILL)
+            killed.append(any(client.processing().values()))
+
+    with Sweeper(client.scheduler.address, 0, pytest.fail) as sweeper:
+        swept = sweeper.sweep(cells, Path("k.csv"), kill_once)
+    assert (killed, swept.failures) == ([True], [])
+    assert [row["mean_hops"] for row in swept.rows] == [cell.measure()["mean_hops"] for cell in cells]
+
+
+def test_an_emulations_bad_input_comes_back_as_bad_input(tmp_path):
+    Path("s.yaml").write_text("duration_s: soon")
+    cell = Emulation(inputs_version(), tmp_path / "s.yaml", None, None, None, None, None, tmp_path)
+    with pytest.raises(InputError, match=r"s\.yaml, line 1"):
+        cell.measure()
+
+
+@pytest.mark.dataplane
+def test_a_sweep_of_emulations(invoke, guest):
+    endpoints = [{"id": f"at-{ixp}", "access": [{"ixp": ixp, "latency_ms": 1}]} for ixp in "ab"]
+    Path("t.json").write_text(json.dumps(TOPOLOGY | {"endpoints": endpoints}))
+    Path("s.yaml").write_text(
+        "duration_s: 1\nrequests: [{id: r, from: at-a, to: at-b, bandwidth_mbps: 0.5, latency_ms: 35}]"
+    )
+    invoke("sweep --emulate s.yaml --algorithm priced --seed 3")
+    (row,) = numbers("runs/sweep.csv")
+    assert [row[key] for key in ("algorithm", "seed", "ixps", "verdict", "held")] == ["priced", "3", "4", "held", "1"]
+    assert int(row["delivered"]) == int(row["sent"]) > 0
+    assert Path(row["folder"], "result.json").exists()

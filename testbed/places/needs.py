@@ -9,7 +9,7 @@ from pathlib import Path
 from testbed.places.guest.architectures import guest_architecture
 from testbed.places.processes import find_program
 
-# Nothing loads mpls_gso on demand, and without it the kernel cannot segment labelled TCP.
+# mpls_gso segments labelled TCP. Debian builds it in; where it is a module, Open vSwitch does not load it.
 KERNEL_MODULES = ("openvswitch", "veth", "sch_netem", "sch_htb", "cls_flower", "mpls_gso")
 SYSTEM_MININET = Path("/usr/lib/python3/dist-packages/mininet")
 DEBIAN_KEYS = Path("/usr/share/keyrings/debian-archive-keyring.gpg")

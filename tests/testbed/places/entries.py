@@ -37,6 +37,7 @@ def names_in(folder):
 
 
 def surroundings():
+    built_in = Path("/lib/modules", os.uname().release, "modules.builtin").read_text().split()
     with socket.create_server(("127.0.0.1", 0)) as server:
         socket.create_connection(server.getsockname()).close()
     return {
@@ -48,7 +49,7 @@ def surroundings():
         "namespaces": {kind: str(Path("/proc/self/ns", kind).readlink()) for kind in ("net", "pid", "mnt", "uts")},
         "scratch": [str(Path.cwd()), os.environ["TMPDIR"], tempfile.gettempdir()],
         "open_files": resource.getrlimit(resource.RLIMIT_NOFILE)[0],
-        "modules": names_in("/sys/module"),
+        "modules": names_in("/sys/module") + [Path(name).stem for name in built_in],
         "random": os.urandom(8).hex(),
         "time": time.time(),
         "uptime_s": time.clock_gettime(time.CLOCK_BOOTTIME),

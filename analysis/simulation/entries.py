@@ -12,10 +12,10 @@ from controller.embedding import OFFLINE, Demand, Path, Substrate
 def entries(
     ids: Sequence[str], instance: Instance, paths: Sequence[Path | None], method: Method
 ) -> list[dict[str, Any]]:
-    """An online refusal is explained by the requests before it, and an offline one by all that were admitted."""
+    """A refusal is explained by the requests before it; or by all that were admitted, if order did not decide."""
     empty = Substrate(instance.topology)
     substrate = empty.copy()
-    in_order = method.algorithm not in OFFLINE
+    in_order = method.algorithm not in OFFLINE and not method.reconfigure
     requests = list(enumerate(zip(instance.demands, paths, strict=True)))
     reasons = {}
     for index, (demand, path) in requests if in_order else sorted(requests, key=lambda item: item[1][1] is None):

@@ -17,4 +17,9 @@ Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 
 def jit(kernel: Kernel) -> Kernel:
-    return cast(Kernel, numba.njit(cache=True, error_model="numpy")(kernel)) if COMPILED else kernel
+    if not COMPILED:
+        return kernel
+    try:
+        return cast(Kernel, numba.njit(cache=True, error_model="numpy")(kernel))
+    except RuntimeError:  # There is no writable folder for the cache.
+        return cast(Kernel, numba.njit(error_model="numpy")(kernel))

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -68,7 +69,7 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Run every combination of the listed values and write one CSV. Run it again to resume or to extend the grid."""
-    from testbed.sweep.cells import Emulation, inputs_version
+    from testbed.sweep.cells import Emulation, scenario_version
     from testbed.sweep.grid import simulations, upper_bounds
 
     if ixps and sdf:
@@ -79,20 +80,18 @@ def sweep(
     names, seed_list = [name.lower() for name in _items(algorithms, "--algorithm")], _whole(seeds, "--seed", least=0)
     cells: Sequence[Cell]
     if scenarios:
-        simulated = {"--paths": paths, "--requests": requests, "--latency": latency, "--bandwidth": bandwidth}
-        others = {"--load": load, "--capacity": capacity, "--countries": countries, "--reconfigure": reconfigure}
-        for option, value in (
-            simulated | others | {"--defragment-every": defragment_every, "--bound": with_bound}
-        ).items():
+        simulated = {"--requests": requests, "--latency": latency, "--bandwidth": bandwidth, "--load": load}
+        simulated_too = {"--capacity": capacity, "--countries": countries, "--defragment-every": defragment_every}
+        for option, value in {**simulated, **simulated_too, "--bound": with_bound}.items():
             if value:
                 raise InputError("this is for simulations, and cannot go with --emulate", place=option)
         files = [None if name == "default" else Path(name).resolve() for name in scenarios]
         runs = table.resolve().with_name(f"{table.name}.runs")
+        axes = map(_or_default, (names, _whole(paths, "--paths"), seed_list))
+        version = cache(scenario_version)
         cells = [
-            Emulation(inputs_version(file, graph), file, graph, size, factor, name, seed, runs)
-            for file, graph, size, factor, name, seed in _product(
-                files, graphs, sizes, factors, _or_default(names), _or_default(seed_list)
-            )
+            Emulation(version(file, graph), file, graph, size, factor, name, k, reconfigure, seed, runs)
+            for file, graph, size, factor, name, k, seed in _product(files, graphs, sizes, factors, *axes)
         ]
     else:
         grid = _product(

@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -36,7 +37,7 @@ class Cell(ABC):
         return hashlib.sha256(named.encode()).hexdigest()[:16]
 
     def __str__(self) -> str:
-        return ", ".join(f"{name} {value}" for name, value in self.settings().items() if value not in (None, False))
+        return ", ".join(f"{name} {value}" for name, value in self.settings().items() if value is not None)
 
 
 def inputs_version(*sources: Path | None) -> str:
@@ -52,6 +53,16 @@ def inputs_version(*sources: Path | None) -> str:
     return digest.hexdigest()
 
 
+def scenario_version(scenario: Path | None, topology: Path | None) -> str:
+    """The same for a scenario, with the source that it names unless `topology` replaces that."""
+    from topologies.reading import read_document
+
+    data = read_document(scenario).data if scenario and not topology else None
+    if scenario and isinstance(data, dict) and isinstance(data.get("topology"), str):
+        topology = scenario.parent / data["topology"]
+    return inputs_version(scenario, topology)
+
+
 @dataclass(frozen=True)
 class Simulation(Cell):
     workload: Workload
@@ -65,8 +76,10 @@ class Simulation(Cell):
         from analysis.simulation.run import run
         from analysis.simulation.workload import draw_instance
 
+        started = time.thread_time()
         instance = draw_instance(self.workload, inputs_version=self.inputs_version)
-        return asdict(run(instance, self.method, self.workload.seed).outcome)
+        outcome = run(instance, self.method, self.workload.seed).outcome
+        return asdict(outcome) | {"cpu_s": round(time.thread_time() - started, 4)}
 
 
 @dataclass(frozen=True)
@@ -113,13 +126,16 @@ class Emulation(Cell):
     ixps: int | None
     sdf: int | None
     algorithm: str | None
+    paths: int | None
+    reconfigure: bool
     seed: int | None
     runs: Path
     """Each emulation gets a folder in this one."""
 
     def settings(self) -> Row:
-        paths = {"scenario": self.scenario and str(self.scenario), "topology": self.topology and str(self.topology)}
-        return paths | {"sdf": self.sdf, "ixps": self.ixps, "algorithm": self.algorithm, "seed": self.seed}
+        files = {"scenario": self.scenario and str(self.scenario), "topology": self.topology and str(self.topology)}
+        method = {"algorithm": self.algorithm, "paths": self.paths, "reconfigure": self.reconfigure}
+        return files | {"sdf": self.sdf, "ixps": self.ixps, "seed": self.seed} | method
 
     def measure(self) -> Row:
         folder = self.runs / self.key()
@@ -127,7 +143,8 @@ class Emulation(Cell):
         result_file.unlink(missing_ok=True)
         given = {name: value for name, value in self.settings().items() if value is not None}
         scenario = [given.pop("scenario")] if self.scenario else []
-        options = [f"--{name}={value}" for name, value in given.items()]
+        flags = ["--reconfigure"] if given.pop("reconfigure") else []
+        options = [*flags, *(f"--{name}={value}" for name, value in given.items())]
         # If the worker is killed, the emulation is told to clean up and end.
         tether = ["setpriv", "--pdeathsig", "TERM"] if shutil.which("setpriv") else []
         search_path = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]))

@@ -75,9 +75,5 @@ def results(client: Any, cells: Sequence[Cell]) -> Iterator[tuple[Cell, Row | Ba
 
 
 def _measure(cell: Cell) -> Row:
-    started, started_cpu = time.monotonic(), time.thread_time()
-    result = cell.measure()
-    return result | {
-        "wall_s": round(time.monotonic() - started, 4),
-        "cpu_s": round(time.thread_time() - started_cpu, 4),
-    }
+    started = time.monotonic()
+    return cell.measure() | {"wall_s": round(time.monotonic() - started, 4)}

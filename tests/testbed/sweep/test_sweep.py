@@ -17,7 +17,7 @@ from analysis.simulation.experiment import Method, Workload
 from testbed.cli.main import app
 from testbed.errors import CannotRun
 from testbed.sweep import cluster
-from testbed.sweep.cells import Emulation, inputs_version
+from testbed.sweep.cells import Emulation, scenario_version
 from testbed.sweep.grid import simulations
 from testbed.sweep.journal import open_journal
 from testbed.sweep.runner import Sweeper
@@ -175,9 +175,16 @@ def test_a_killed_worker_loses_no_run(client):
 
 def test_an_emulations_bad_input_comes_back_as_bad_input(tmp_path):
     Path("s.yaml").write_text("duration_s: soon")
-    cell = Emulation(inputs_version(), tmp_path / "s.yaml", None, None, None, None, None, tmp_path)
+    cell = Emulation("", tmp_path / "s.yaml", None, None, None, "pd", 5, True, 0, tmp_path)
     with pytest.raises(InputError, match=r"s\.yaml, line 1"):
         cell.measure()
+
+
+def test_a_change_to_the_topology_that_a_scenario_names_is_noticed():
+    Path("s.yaml").write_text("topology: t.json")
+    before = scenario_version(Path("s.yaml"), None)
+    Path("t.json").write_text("{}")
+    assert scenario_version(Path("s.yaml"), None) != before
 
 
 @pytest.mark.dataplane

@@ -41,6 +41,10 @@ class Sampler:
             self._routes = new_routes(self._paths, len(substrate.ixps))
         return self._routes[: self._draw(found, self._random, self._routes)]
 
+    def arcs(self, substrate: Substrate, demand: Demand) -> list[tuple[int, ...]]:
+        """The arcs of each distinct route."""
+        return list(dict.fromkeys(tuple(r[ARCS : ARCS + r[HOPS]]) for r in self.routes(substrate, demand).tolist()))
+
     def candidates(self, substrate: Substrate, demand: Demand) -> dict[tuple[int, ...], Path]:
         """The distinct paths among the routes, by their arcs."""
         distinct = {tuple(route[ARCS : ARCS + route[HOPS]].tolist()): route for route in self.routes(substrate, demand)}

@@ -45,16 +45,19 @@ def select_paths(
     return choice, solution
 
 
-def first_fit(requests: Sequence[Options], room_bps: Callable[[int], int]) -> dict[int, int]:
-    """A quick choice for the solver to start from: the paths that take the least bandwidth go first."""
+def first_fit(
+    requests: Sequence[Options], room_bps: Callable[[int], int], merit: Mapping[tuple[int, int], float] | None = None
+) -> dict[int, int]:
+    """A quick choice: paths go in order of `merit`, by request and path, and then of the bandwidth that they take."""
+    merit = merit or {}
     order = sorted(
-        (options.bps * len(arcs), request, path)
+        (-merit.get((request, path), 0), options.bps * len(arcs), request, path)
         for request, options in enumerate(requests)
         for path, arcs in enumerate(options.paths)
     )
     used: Counter[int] = Counter()
     choice: dict[int, int] = {}
-    for _, request, path in order:
+    for _, _, request, path in order:
         bps, arcs = requests[request].bps, requests[request].paths[path]
         if request not in choice and all(used[arc] + bps <= room_bps(arc) for arc in arcs):
             choice[request] = path

@@ -4,6 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from controller.embedding import OFFLINE, Substrate, embed_offline, upper_bound, violations
+from controller.embedding.sampler import Sampler
+from controller.embedding.selection import Options, select_paths
+from controller.embedding.units import to_bps
 
 seeds = st.integers(0, 10**6)
 
@@ -68,3 +71,15 @@ def test_a_bound_cut_short_still_holds(brute):
     hasty, full = (upper_bound(Substrate(topology), demands, time_limit_s=limit) for limit in (0, 60))
     assert (hasty.converged, full.converged) == (False, True)
     assert hasty.admitted > full.admitted
+
+
+@settings(max_examples=25)
+@given(seed=seeds, unit=st.booleans())
+def test_heurpaths_matches_the_whole_program_over_its_samples(brute, seed, unit):
+    topology, demands = brute.instance(seed, ixps=6, pathlets=10, requests=30, unit=unit)
+    substrate, sampler = Substrate(topology), Sampler("gw", 4, seed)
+    sampled = [(to_bps(demand.bandwidth_mbps), sampler.arcs(substrate, demand)) for demand in demands]
+    requests = [Options(bps, paths, [1] * len(paths)) for bps, paths in sampled]
+    choice, _ = select_paths(requests, substrate.room_bps.item, 60, admit_all=False)
+    plan = embed_offline(substrate, demands, "heurpaths-gw", paths=4, seed=seed)
+    assert (plan.admitted, plan.gap) == (len(choice), 0)

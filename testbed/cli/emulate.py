@@ -1,54 +1,85 @@
 """`cxp emulate`."""
 
+import shlex
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from testbed.cli import options
 from testbed.cli.terminal import print_json, progress, say, warn
+from topologies.errors import InputError
+
+if TYPE_CHECKING:
+    from testbed.places import Placement
 
 app = typer.Typer()
 
 EXIT_STATUS = {"held": 0, "violated": 1, "inconclusive": 3}
 Place = StrEnum("Place", ["auto", "host", "guest"])
 Clock = StrEnum("Clock", ["auto", "real", "virtual"])
+SeedOption = Annotated[int | None, typer.Option("--seed", min=0, metavar="S", help="Instead of the scenario's seed.")]
+PlaceOption = Annotated[Place, typer.Option("--on", help="This machine's kernel, or a QEMU guest.")]
+ClockOption = Annotated[Clock, typer.Option("--clock", help="The virtual clock is untouched by a busy machine.")]
 
 
 @app.command()
 def emulate(
-    scenario: Annotated[Path | None, typer.Argument(help="A scenario file. Without one, the default scenario.")] = None,
+    scenario: Annotated[Path | None, typer.Argument(help="A scenario file, or a lesson's name.")] = None,
     source: options.Source = None,
     ixps: options.Ixps = None,
     sdf: options.Sdf = None,
-    seed: Annotated[int | None, typer.Option(min=0, metavar="S", help="Instead of the scenario's seed.")] = None,
+    seed: SeedOption = None,
     algorithm: Annotated[str | None, typer.Option(metavar="NAME", help="Instead of the scenario's algorithm.")] = None,
     paths: Annotated[int, typer.Option(min=1, max=1000, metavar="K", help="Paths that a sampler draws.")] = 20,
     reconfigure: Annotated[bool, typer.Option("--reconfigure", help="Move requests to make room for one.")] = False,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default a new folder under runs/.")] = None,
-    on: Annotated[Place, typer.Option(help="This machine's kernel, or a QEMU guest.")] = Place.auto,
-    clock: Annotated[Clock, typer.Option(help="The virtual clock is untouched by a busy machine.")] = Clock.auto,
+    on: PlaceOption = Place.auto,
+    clock: ClockOption = Clock.auto,
+    pcap: Annotated[bool, typer.Option("--pcap", help="Capture the packets too, for Wireshark.")] = False,
+    allow_commands: Annotated[
+        bool, typer.Option("--allow-commands", help="Let the scenario's commands run as root on the host.")
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
     """Build the network, embed the requests, send real packets, and say whether each guarantee held."""
     from testbed import emulation
     from testbed.cli.verdict_table import show
     from testbed.places import choose
-    from testbed.results import folder
+    from testbed.results import files, folder
     from testbed.results.summary import summarise
     from testbed.scenario.loading import DEFAULT_SCENARIO, Overrides, load_scenario
 
     overrides = Overrides(source, ixps, sdf, seed, algorithm, paths, reconfigure)
-    loaded = load_scenario(scenario or DEFAULT_SCENARIO, overrides, warn)
+    loaded = replace(load_scenario(scenario or DEFAULT_SCENARIO, overrides, warn), capture=pcap)
     folder.check_writable(out)
     placement = choose(on.value, clock.value)
-    say(f"Running on the {placement.on}, on the {placement.clock} clock: {placement.why}.", stderr=True)
+    if loaded.commands and placement.on == "host" and not allow_commands:
+        cause = "on the host they would run as root. Read them and add --allow-commands, or use --on guest"
+        raise InputError(cause, scenario or "", "commands")
+    announce(placement)
     with progress() as doing:
         recording = emulation.emulate(loaded, placement, doing)
-    result = summarise(loaded, placement, recording)
-    file = folder.make(out) / "result.json"
-    folder.write_json(file, result)
+    given: dict[str, object] = {"--topology": source, "--ixps": ixps, "--sdf": sdf, "--seed": loaded.setup.seed}
+    given |= {"--algorithm": loaded.setup.algorithm, "--paths": paths, "--reconfigure": reconfigure, "--pcap": pcap}
+    repeat = _command_line(scenario, given | {"--on": placement.on, "--clock": placement.clock})
+    result = summarise(loaded, placement, recording, repeat)
+    made = folder.make(out)
+    files.store(made, result, loaded, recording)
     (print_json if as_json else show)(result)
-    say(f"Wrote {file}", stderr=as_json)
+    say(f"Wrote {made / files.REPORT}, with result.json, samples.csv and junit.xml beside it", stderr=as_json)
     raise typer.Exit(EXIT_STATUS[result["verdict"]])
+
+
+def announce(placement: "Placement") -> None:
+    say(f"Running on the {placement.on}, on the {placement.clock} clock: {placement.why}.", stderr=True)
+
+
+def _command_line(scenario: Path | None, given: dict[str, object]) -> str:
+    words = ["cxp", "emulate", *([str(scenario)] if scenario else [])]
+    for option, value in given.items():
+        if value is not None and value is not False:
+            words += [option] if value is True else [option, str(value)]
+    return shlex.join(words)

@@ -1,3 +1,48 @@
+"""`cxp shell`."""
+
+import os
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from testbed.cli import options
+from testbed.cli.emulate import Clock, ClockOption, Place, PlaceOption, SeedOption, announce
+from testbed.cli.terminal import progress, warn
+from topologies.errors import InputError
+
 app = typer.Typer()
+
+
+@app.command()
+def shell(
+    scenario: Annotated[Path, typer.Argument(help="A scenario file, or a lesson's name.")] = Path("shell"),
+    source: options.Source = None,
+    ixps: options.Ixps = None,
+    sdf: options.Sdf = None,
+    seed: SeedOption = None,
+    on: PlaceOption = Place.auto,
+    clock: ClockOption = Clock.auto,
+) -> None:
+    """Book a scenario's requests, and open Mininet's prompt on the running network. Lines can also be piped in."""
+    from testbed.emulation import TOLERANCE_MS
+    from testbed.lab.recording import pack
+    from testbed.places import choose, launch
+    from testbed.scenario.loading import Overrides, load_scenario
+    from testbed.shell import relay
+
+    loaded = load_scenario(scenario, Overrides(source, ixps, sdf, seed), warn, by_hand=True)
+    placement = choose(on.value, clock.value)
+    announce(placement)
+    typed = sys.stdin.isatty()
+    with ExitStack() as stack:
+        with progress() as doing:
+            channel = stack.enter_context(launch(placement, "testbed.shell.inside:main", progress=doing, paced=True))
+            channel.send(pack((loaded, TOLERANCE_MS[placement.clock], os.environ.get("TERM", "dumb") if typed else "dumb")))
+            first = relay.wait_for_prompt(channel, doing)
+        if typed:
+            relay.converse(channel, first)
+        elif mistakes := relay.dictate(channel, first):
+            raise InputError(f"{mistakes} of its lines were not understood; each is marked *** above", "standard input")

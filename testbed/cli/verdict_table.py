@@ -6,11 +6,13 @@ from typing import Any
 
 from rich.text import Text
 
+from analysis.report.stored import Happening
+from analysis.report.wording import details
 from testbed.cli.terminal import print_table, say, warn
 
 Json = dict[str, Any]
 STYLES = {"held": "bold green", "violated": "bold red", "inconclusive": "bold yellow", "refused": "dim"}
-MOST_ROUTES, MOST_EVENTS, MOST_ISPS = 3, 20, 10
+MOST_ROUTES, MOST_EVENTS, MOST_ISPS, MOST_OUTPUT_LINES = 3, 20, 10, 15
 _HEADINGS = (
     "request",
     "path",
@@ -21,7 +23,6 @@ _HEADINGS = (
     ">Mbit/s\nsent / got",
     ">outage",
 )
-_FAULTS = {"overdue": "its probes are overdue", "late": "it is slower than advertised", "lossy": "it loses packets"}
 
 
 def show(result: Json) -> None:
@@ -40,6 +41,7 @@ def show(result: Json) -> None:
             say(f"{request['id']} still depends on each of: {', '.join(names[ixp] for ixp in points)}.")
     _show_timeline(result["timeline"], names)
     _show_isps(result["isps"])
+    _show_commands(result["commands"])
     if any(result["audit"].values()):
         warn(f"the switches did not match the broker's ledger: {result['audit']}")
     if error := result["fidelity"]["latency_error_ms"]:
@@ -98,7 +100,8 @@ def _show_timeline(timeline: list[Json], names: dict[str, str]) -> None:
     if during:
         say("")
     for entry in during[:MOST_EVENTS]:
-        say(f"{entry['at_s']:8.3f} s  {entry['event']:<11} {_details(entry, names)}".rstrip())
+        about = details(Happening.model_validate(entry), names)
+        say(f"{entry['at_s']:8.3f} s  {entry['event']:<11} {about}".rstrip())
     if len(during) > MOST_EVENTS:
         say(f"and {len(during) - MOST_EVENTS} more, in result.json")
     for entry in during:
@@ -106,19 +109,12 @@ def _show_timeline(timeline: list[Json], names: dict[str, str]) -> None:
             warn(f"the event at {entry['at_s']:.3g} s found nothing to {entry['action']}")
 
 
-def _details(entry: Json, names: dict[str, str]) -> str:
-    if entry["event"] in ("kill", "restart"):
-        return "the controller"
-    if "target" in entry:
-        target = " ".join(f"{key.replace('_', ' ')} {value}" for key, value in entry["target"].items())
-        return f"{entry['action']} {target}" + (
-            f": {entry['pathlets'][0]}" if entry["pathlets"] and "path" in entry["target"] else ""
-        )
-    if "request" in entry:
-        return str(entry["request"])
-    anchor = names.get(entry.get("anchor", ""), "")
-    subject = f"the access of {entry['endpoint']} at {anchor}" if "endpoint" in entry else entry.get("pathlet", anchor)
-    return f"{subject}: {_FAULTS[entry['reason']]}" if "reason" in entry else str(subject)
+def _show_commands(commands: list[Json]) -> None:
+    for command in commands:
+        ending = "was still running at the end" if command["status"] is None else f"exited with {command['status']}"
+        say(f"\nOn {command['endpoint']}, `{command['run']}` {ending}:", "bold")
+        lines = command["output"].expandtabs().splitlines()
+        say("\n".join(["... (more in report.html)"] * (len(lines) > MOST_OUTPUT_LINES) + lines[-MOST_OUTPUT_LINES:]))
 
 
 def _show_isps(isps: list[Json]) -> None:

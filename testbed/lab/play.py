@@ -2,21 +2,28 @@
 
 import gc
 import os
+import platform
 import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from mininet.net import VERSION as MININET_VERSION
+
 from controller.broker import Notice
 from controller.embedding import OFFLINE
 from controller.wiring import FIRST_LANE_PORT, FIRST_STREAM_PORT
+from testbed.lab.capture import Capturing
+from testbed.lab.commands import run
 from testbed.lab.faults import Effect
 from testbed.lab.lab import Lab
 from testbed.lab.layout import REFERENCE_ENDS
 from testbed.lab.processes import Priority, prioritise
 from testbed.lab.recording import REFERENCE, Applied, Audit, Recording, pack, unpack
+from testbed.lab.streams import stream_for
+from testbed.lab.user_commands import UserCommand
 from testbed.places import Channel
-from testbed.scenario.model import Event, Scenario, Traffic
+from testbed.scenario.model import Event, Scenario
 from traffic.stream import Stream
 
 REFERENCE_INTERVAL_MS, REFERENCE_BYTES = 5.0, 200
@@ -60,6 +67,10 @@ class Player:
         lab = self._lab
         lab.notices.clear()
         admitted = self._admit_first()
+        capturing = Capturing(lab) if self._scenario.capture else None
+        addresses = {name: lab.layout.hosts[name].address for name in lab.layout.edges}
+        commands = [UserCommand(c, lab.network.host(c.endpoint).pid, addresses) for c in self._scenario.commands]
+        self._agenda += ((c.at_s, ready.start) for c, ready in zip(self._scenario.commands, commands, strict=True))
         gc.freeze()
         prioritise(Priority.FAULTS)
         self._begin(admitted)
@@ -71,10 +82,12 @@ class Player:
         probes = lab.ask("records")
         notices, rates = list(lab.notices), list(lab.rates)
         sent, received = lab.collect()
+        outcomes = tuple(command.finish() for command in commands)
+        captures = capturing.finish() if capturing else ()
         lab.network.shaper.verify()
         return Recording(
             self._zero_ns, self._streams, sent, received, notices, self._applied, rates, probes, self._load.most,
-            self._audit(),
+            self._audit(), outcomes, captures, _versions(),
         )  # fmt: skip
 
     def _admit_first(self) -> list[Notice]:
@@ -175,25 +188,7 @@ class Player:
         return Audit(differing, lab.ask("audit") + entries + (booked_share > 0))
 
     def _stream(self, admitted: Notice, start_ns: int, pilot_ns: int | None = None) -> Stream:
-        traffic: Traffic = self._traffic[str(admitted.request)]
-        request = traffic.request
-        address, port = self._lab.wiring.destination(request, admitted.numbers)
-        return Stream(
-            id=request.id,
-            source=request.source,
-            receivers=tuple(receiver.endpoint for receiver in request.receivers),
-            address=address,
-            port=port,
-            source_ports=tuple(FIRST_LANE_PORT + lane for lane in range(request.lane_count)),
-            message_bytes=request.message_bytes,
-            interval_ns=traffic.interval_ms * 1e6,
-            start_ns=start_ns,
-            messages=traffic.messages,
-            data=request.data,
-            parity=request.parity,
-            block_ns=round(request.coding_delay_ms * 1e6),
-            pilot_ns=pilot_ns,
-        )
+        return stream_for(self._traffic[str(admitted.request)], self._lab.wiring, admitted.numbers, start_ns, pilot_ns)
 
     def _reference(self, pilot_ns: int | None = None) -> Stream:
         """It goes on until the others' last packets have arrived, to witness their whole flight."""
@@ -240,6 +235,16 @@ class _Load:
                 self.most, 1 - (idle_s - self._last[1]) / (uptime_s - self._last[0]) / (os.cpu_count() or 1)
             )
         self._last = uptime_s, idle_s
+
+
+def _versions() -> dict[str, str]:
+    """Of what ran the network, which in the guest is not what this machine has."""
+    return {
+        "Linux": os.uname().release,
+        "Open vSwitch": run("ovs-vsctl", "--version").splitlines()[0].split()[-1],
+        "Mininet": MININET_VERSION,
+        "Python in the lab": platform.python_version(),
+    }
 
 
 def _most_added_s(scenario: Scenario) -> float:

@@ -4,7 +4,7 @@ import base64
 import dataclasses
 import io
 import pickle
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from controller.broker import Notice
@@ -13,7 +13,7 @@ from controller.monitor import Record
 from controller.runtime import Rate
 from testbed.lab.faults import Effect
 from testbed.lab.layout import REFERENCE_ENDS
-from testbed.scenario.model import Event
+from testbed.scenario.model import Command, Event
 from traffic.receiver import Received
 from traffic.sender import Sent
 from traffic.stream import Stream
@@ -40,6 +40,24 @@ class Audit:
 
 
 @dataclass(frozen=True, slots=True)
+class Outcome:
+    command: Command
+    status: int | None
+    """None if it was still running at the end."""
+    output: str
+    truncated: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Capture:
+    kind: str
+    """Of an "endpoint" or an "anchor"."""
+    name: str
+    pcap: bytes
+    complete: bool
+
+
+@dataclass(frozen=True, slots=True)
 class Recording:
     zero_ns: int
     """When the first packet was due."""
@@ -53,6 +71,9 @@ class Recording:
     busiest_cpu: float
     """The largest share of any half second in which the processors were not idle."""
     audit: Audit
+    outcomes: tuple[Outcome, ...] = ()
+    captures: tuple[Capture, ...] = ()
+    versions: dict[str, str] = field(default_factory=dict)
 
 
 def pack(value: object) -> str:

@@ -1,1 +1,1 @@
-"""From a recording to `result.json`: `traces` lines up what was sent and received, and `summary` writes it down."""
+"""From a recording to a run's folder: `traces` lines up the packets, `summary` judges them, and `files` writes."""

@@ -1,26 +1,30 @@
 """The contents of `result.json`, format 1."""
 
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import asdict
+from importlib import metadata
 from typing import Any
 
 import numpy as np
 
+from analysis.report.stored import FORMAT
 from analysis.verdicts import Judgement, Promise, Times, Trace, Witness, judge, worst
 from controller.monitor import Record
 from testbed.emulation import TOLERANCE_MS
 from testbed.lab.recording import Recording
 from testbed.places import Placement
+from testbed.results.files import capture_entry
 from testbed.results.timeline import path_entries, seconds, timeline
 from testbed.results.traces import packet_errors_ms, trace_of, witness_of
 from testbed.scenario.model import Scenario, Traffic
 from topologies.model import Pathlet, Topology
 
-FORMAT = 1
 Json = dict[str, Any]
 
 
-def summarise(scenario: Scenario, placement: Placement, recording: Recording) -> Json:
+def summarise(scenario: Scenario, placement: Placement, recording: Recording, repeat: str = "") -> Json:
+    """`repeat` is the command that makes the same run again."""
     setup = scenario.setup
     witness = witness_of(recording, TOLERANCE_MS[placement.clock])
     requests = [_request(traffic, recording, witness) for traffic in scenario.traffic]
@@ -53,7 +57,22 @@ def summarise(scenario: Scenario, placement: Placement, recording: Recording) ->
         "timeline": timeline(scenario, recording),
         "isps": _isps(setup.topology, recording),
         "audit": asdict(recording.audit),
+        "commands": [
+            {**asdict(o.command), "status": o.status, "output": o.output, "truncated": o.truncated}
+            for o in recording.outcomes
+        ],
+        "captures": [capture_entry(number, capture) for number, capture in enumerate(recording.captures, 1)],
+        "versions": _versions() | recording.versions,
+        "repeat": repeat,
     }
+
+
+def _versions() -> dict[str, str]:
+    versions = {}
+    for name in ("cxp-testbed", "os-ken"):
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
 
 
 def _request(traffic: Traffic, recording: Recording, witness: Witness) -> Json:

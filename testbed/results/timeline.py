@@ -1,6 +1,6 @@
 """What the scenario did to the network, and what the controller made of it, in one order of time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -13,8 +13,8 @@ from testbed.scenario.model import Scenario
 
 def timeline(scenario: Scenario, recording: Recording) -> list[dict[str, Any]]:
     requests = {traffic.request.id: traffic.request for traffic in scenario.traffic}
-    entries = [{"at_s": seconds(recording, a.at_ns / 1e9), **_done(a)} for a in recording.applied]
-    entries += ({"at_s": seconds(recording, n.at_s), **_noticed(n, requests)} for n in recording.notices)
+    entries = [{"at_s": seconds(recording, a.at_ns / 1e9), **done(a)} for a in recording.applied]
+    entries += ({"at_s": seconds(recording, n.at_s), **noticed(n, requests)} for n in recording.notices)
     return sorted(entries, key=lambda entry: entry["at_s"])
 
 
@@ -34,7 +34,7 @@ def path_entries(request: Request, paths: Sequence[Path | None]) -> list[dict[st
     return entries
 
 
-def _done(applied: Applied) -> dict[str, Any]:
+def done(applied: Applied) -> dict[str, Any]:
     event, effect = applied.event, applied.effect
     if event.target is None:
         return {"event": event.action}
@@ -49,7 +49,7 @@ def _done(applied: Applied) -> dict[str, Any]:
     }
 
 
-def _noticed(notice: Notice, requests: dict[str, Request]) -> dict[str, Any]:
+def noticed(notice: Notice, requests: Mapping[str, Request]) -> dict[str, Any]:
     entry: dict[str, Any] = {"event": notice.kind}
     if notice.request:
         entry["request"] = notice.request

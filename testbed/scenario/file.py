@@ -12,6 +12,7 @@ from traffic.wire import PIECE_BYTES
 
 MOST_SECONDS = 86_400
 MOST_PATHS = 64
+MOST_COMMAND_CHARACTERS = 30_000
 
 Seconds = Annotated[Number, Field(ge=0, le=MOST_SECONDS)]
 Bound = Annotated[Number, Field(gt=0, le=1e6)]
@@ -65,6 +66,12 @@ class TrafficEntry(StrictModel):
     message_bytes: Annotated[Count, Field(ge=16, le=PIECE_BYTES)] = 1200
     start_s: Seconds = 0
     stop_s: Seconds | None = None
+
+    @property
+    def shards(self) -> tuple[int, int]:
+        """Of data and of parity, in a block."""
+        code = self.fec or Code()
+        return (code.data, code.parity) if self.protection == "fec" else (1, 0)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -134,6 +141,23 @@ class EventEntry(StrictModel):
         return self
 
 
+class CommandEntry(StrictModel):
+    endpoint: Id
+    run: Annotated[str, Field(min_length=1, max_length=MOST_COMMAND_CHARACTERS)]
+    at_s: Seconds = 0
+
+    @model_validator(mode="after")
+    def _is_text(self) -> Self:
+        if "\0" in self.run:
+            raise ValueError("a command cannot hold a zero byte")
+        return self
+
+
+class PicturesEntry(StrictModel):
+    requests: Annotated[tuple[Id, ...], Field(min_length=1, max_length=3)]
+    reconverge_s: Seconds = 8
+
+
 class DrawnRequests(StrictModel):
     count: Annotated[Count, Field(le=2000)]
     bandwidth_mbps: Bandwidth
@@ -177,3 +201,5 @@ class ScenarioFile(StrictModel):
     draw: Draw = Draw()
     requests: tuple[TrafficEntry, ...] = ()
     events: tuple[EventEntry, ...] = ()
+    commands: tuple[CommandEntry, ...] = ()
+    pictures: PicturesEntry | None = None

@@ -9,7 +9,9 @@ from controller.placement import ControlDelays, control_delays
 from controller.requests import Receiver, Request
 from testbed.scenario.drawing import drawn_requests, with_drawn_endpoints
 from testbed.scenario.file import Code, EventEntry, ScenarioFile, TargetEntry, TrafficEntry
-from testbed.scenario.model import Action, Event, Impairment, Scenario, Setup, Target, TargetKind, Traffic
+from testbed.scenario.known import Known
+from testbed.scenario.model import Action, Command, Event, Impairment, Pictures, Scenario, Setup, Target, TargetKind, Traffic
+from testbed.scenario.shipped import SHIPPED, find_scenario
 from topologies.errors import InputError
 from topologies.files import TopologyFile, build_topology
 from topologies.model import Topology
@@ -17,11 +19,13 @@ from topologies.reading import Document, Names, read_document
 from topologies.reading.strict import Location
 from topologies.scale import scale_down
 from topologies.sources import load_topology
+from traffic.picture import STRIP_BYTES
 
-DEFAULT_SCENARIO = Path(__file__).resolve().parent.parent / "scenarios" / "default.yaml"
+DEFAULT_SCENARIO = SHIPPED["default"]
 DEFAULT_WORLD_IXPS = 7
 MOST_MESSAGES = 10_000_000
 """In a whole run. Each one's times are kept in memory."""
+MOST_IDLE_ENDPOINTS = 50
 MOST_PATHLETS = 500_000
 """Each takes two of the million MPLS labels."""
 
@@ -39,8 +43,12 @@ class Overrides:
     reconfigure: bool = False
 
 
-def load_scenario(path: Path, overrides: Overrides, warn: Callable[[str], None]) -> Scenario:
-    """The topology in it keeps only the endpoints that requests use."""
+def load_scenario(path: Path, overrides: Overrides, warn: Callable[[str], None], *, by_hand: bool = False) -> Scenario:
+    """`path` is a file, or the name of a shipped scenario.
+
+    The topology keeps only the endpoints that the scenario uses, unless more requests will be made `by_hand`.
+    """
+    path = find_scenario(path)
     document = read_document(path)
     file = document.validate(ScenarioFile)
     seed = file.seed if overrides.seed is None else overrides.seed
@@ -51,7 +59,7 @@ def load_scenario(path: Path, overrides: Overrides, warn: Callable[[str], None])
 
     drawn = drawn_requests(file.draw.requests, seed) if file.draw.requests else []
     entries = [*file.requests, *drawn]
-    if not entries:
+    if not entries and not by_hand:
         raise document.error(("requests",), "a scenario needs at least one request")
     names = [*file.draw.endpoints, *(name for entry in drawn for name in (entry.source, entry.to[0].endpoint))]
     pairs = [(entry.source, receiver.endpoint) for entry in entries for receiver in entry.to]
@@ -60,11 +68,20 @@ def load_scenario(path: Path, overrides: Overrides, warn: Callable[[str], None])
     checker = _Checker(document, file, topology)
     traffic = tuple(checker.traffic(entries))
     used = {name for t in traffic for name in (t.request.source, *(r.endpoint for r in t.request.receivers))}
+    commands = tuple(checker.commands())
+    used |= {e.id for e in topology.endpoints for c in commands if e.id == c.endpoint or f"{{{e.id}}}" in c.run}
+    if by_hand:
+        used.update(endpoint.id for endpoint in topology.endpoints[:MOST_IDLE_ENDPOINTS])
+        if len(used) < 2:
+            raise document.error(("draw",), "two endpoints are needed; name some in `draw: {endpoints: [a, b]}`")
+        if len(used) < len(topology.endpoints):
+            warn(f"only {len(used)} of the {len(topology.endpoints):,} endpoints are built")
     topology = replace(topology, endpoints=tuple(endpoint for endpoint in topology.endpoints if endpoint.id in used))
     reconfigure = overrides.reconfigure or file.reconfigure
     delays, standby = checker.delays(topology), file.controller.standby
     setup = Setup(topology, seed, file.margin_ms, algorithm, overrides.paths, reconfigure, delays, standby)
-    return Scenario(path.name.partition(".")[0], setup, file.duration_s, traffic, checker.events(traffic))
+    events, pictures = checker.events(traffic), checker.pictures(traffic)
+    return Scenario(path.name.partition(".")[0], setup, file.duration_s, traffic, events, commands, pictures)
 
 
 def _algorithm(document: Document, file: ScenarioFile, overrides: Overrides) -> str:
@@ -104,13 +121,7 @@ class _Checker:
     def __init__(self, document: Document, file: ScenarioFile, topology: Topology) -> None:
         self._document = document
         self._file = file
-        self._names = {
-            "endpoint": Names("endpoint", (endpoint.id for endpoint in topology.endpoints)),
-            "anchor": Names("IXP", (ixp.id for ixp in topology.ixps)),
-            "pathlet": Names("pathlet", (pathlet.id for pathlet in topology.pathlets)),
-            "risk_group": Names("risk group", (group for p in topology.pathlets for group in p.risk_groups)),
-        }
-        self._isps = {pathlet.isp for pathlet in topology.pathlets}
+        self._known = Known(topology)
 
     def traffic(self, entries: list[TrafficEntry]) -> Iterator[Traffic]:
         seen: dict[str, TrafficEntry] = {}
@@ -134,9 +145,27 @@ class _Checker:
 
     def events(self, traffic: tuple[Traffic, ...]) -> tuple[Event, ...]:
         requests = {each.request.id: each.request for each in traffic}
-        self._names["request"] = Names("request", requests)
+        self._known.names["request"] = Names("request", requests)
         events = [self._event(entry, ("events", index), requests) for index, entry in enumerate(self._file.events)]
         return tuple(sorted(dict.fromkeys(events), key=lambda event: event.at_s))
+
+    def commands(self) -> Iterator[Command]:
+        for index, entry in enumerate(self._file.commands):
+            self._check_time(entry.at_s, ("commands", index, "at_s"))
+            yield Command(self._find("endpoint", entry.endpoint, ("commands", index, "endpoint")), entry.run, entry.at_s)
+
+    def pictures(self, traffic: tuple[Traffic, ...]) -> Pictures | None:
+        entry = self._file.pictures
+        if entry is None:
+            return None
+        requests = {each.request.id: each.request for each in traffic}
+        names = []
+        for index, written in enumerate(entry.requests):
+            at = ("pictures", "requests", index)
+            names.append(name := self._find("request", written, at))
+            if requests[name].message_bytes != STRIP_BYTES or len(requests[name].receivers) > 1:
+                raise self._document.error(at, f"{name!r} needs one receiver and `message_bytes: {STRIP_BYTES}`")
+        return Pictures(tuple(dict.fromkeys(names)), entry.reconverge_s)
 
     def delays(self, topology: Topology) -> ControlDelays | None:
         place = self._file.controller
@@ -160,11 +189,9 @@ class _Checker:
                 raise self._document.error((*at, "to", index), f"{name!r} is both the source and a receiver")
             if receivers.setdefault(name, receiver) != receiver:
                 raise self._document.error((*at, "to", index), f"{name!r} is listed twice, with different bounds")
-        code = (entry.fec or Code()) if entry.protection == "fec" else None
-        data, parity = (code.data, code.parity) if code else (1, 0)
         ends = tuple(receivers.values())
         return Request(
-            entry.id, source, ends, entry.bandwidth_mbps, entry.protection, data, parity, entry.message_bytes
+            entry.id, source, ends, entry.bandwidth_mbps, entry.protection, *entry.shards, entry.message_bytes
         )
 
     def _event(self, entry: EventEntry, at: Location, requests: dict[str, Request]) -> Event:
@@ -185,15 +212,15 @@ class _Checker:
         return Event(entry.at_s, "defragment")
 
     def _target(self, entry: TargetEntry, at: Location, requests: dict[str, Request]) -> Target:
-        if entry.isp is not None:
-            if entry.isp not in self._isps:
-                raise self._document.error((*at, "isp"), f"AS{entry.isp} has no pathlet in this topology")
-            return Target("isp", entry.isp)
-        kinds: tuple[TargetKind, ...] = ("pathlet", "risk_group", "anchor", "request")
-        kind = next(kind for kind in kinds if getattr(entry, kind))
-        name = self._find(kind, getattr(entry, kind), (*at, kind))
+        kinds: tuple[TargetKind, ...] = ("pathlet", "isp", "risk_group", "anchor", "request")
+        kind = next(kind for kind in kinds if getattr(entry, kind) is not None)
+        try:
+            name = self._known.target(kind, getattr(entry, kind)).id
+        except InputError as error:
+            raise self._document.error((*at, kind), error.cause) from None
         if entry.path:
-            count = max(requests[name].path_count, len(requests[name].receivers))
+            request = requests[str(name)]
+            count = max(request.path_count, len(request.receivers))
             if entry.path >= count:
                 raise self._document.error((*at, "path"), f"the paths of {name!r} are numbered 0 to {count - 1}")
         return Target(kind, name, entry.path or 0)
@@ -203,7 +230,7 @@ class _Checker:
             raise self._document.error(at, f"{seconds:g} s is after the run's end, at {self._file.duration_s:g} s")
 
     def _find(self, kind: str, name: str, at: Location) -> str:
-        found = self._names[kind].find(name)
-        if found is None:
-            raise self._document.error(at, self._names[kind].unknown(name))
-        return found
+        try:
+            return self._known.find(kind, name)
+        except InputError as error:
+            raise self._document.error(at, error.cause) from None

@@ -58,6 +58,23 @@ class Event:
 
 
 @dataclass(frozen=True, slots=True)
+class Command:
+    """A line of the user's for `sh`, in which `{name}` stands for that endpoint's address."""
+
+    endpoint: str
+    run: str
+    at_s: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Pictures:
+    """The requests that carry a moving picture on the live page. Best effort carries it beside the first."""
+
+    requests: tuple[str, ...]
+    reconverge_s: float
+
+
+@dataclass(frozen=True, slots=True)
 class Setup:
     """The network and its controller."""
 
@@ -79,3 +96,7 @@ class Scenario:
     duration_s: float
     traffic: tuple[Traffic, ...]
     events: tuple[Event, ...] = ()
+    commands: tuple[Command, ...] = ()
+    pictures: Pictures | None = None
+    capture: bool = False
+    """Whether to bring back the packets, for Wireshark."""

@@ -1,0 +1,38 @@
+"""JUnit XML, with a test case for each request, so that a guarantee can be a check in CI."""
+
+import re
+from xml.etree import ElementTree
+
+from analysis.report.stored import FORMAT, Result
+
+_OUTCOMES = {"violated": "failure", "inconclusive": "error", None: "skipped"}
+_NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def junit_xml(result: Result) -> str:
+    verdicts = [request.verdict for request in result.requests]
+    counts = {
+        "tests": str(len(verdicts)),
+        "failures": str(verdicts.count("violated")),
+        "errors": str(verdicts.count("inconclusive")),
+        "skipped": str(verdicts.count(None)),
+    }
+    root = ElementTree.Element("testsuites")
+    suite = ElementTree.SubElement(root, "testsuite", counts, name=result.scenario, time=f"{result.duration_s:f}")
+    properties = ElementTree.SubElement(suite, "properties")
+    facts = {"format": FORMAT, "clock": result.clock, "seed": result.seed, "repeat": result.repeat}
+    facts |= {"topology": result.topology.name, "generated": str(result.topology.generated).lower()}
+    for name, value in facts.items():
+        ElementTree.SubElement(properties, "property", name=name, value=str(value))
+    for request in result.requests:
+        case = ElementTree.SubElement(suite, "testcase", classname=f"cxp.{result.scenario}", name=request.id)
+        if outcome := _OUTCOMES.get(request.verdict):
+            ElementTree.SubElement(case, outcome, message=request.why or f"refused: {request.reason}")
+        if request.admitted:
+            latency = f"p99 {request.latency_ms.p99:g} ms one-way" if request.latency_ms else "no latency"
+            ElementTree.SubElement(case, "system-out").text = (
+                f"{request.delivered} of {request.sent} delivered, {latency}, {request.outage_ms:g} ms of outage"
+            )
+    ElementTree.indent(root)
+    text = ElementTree.tostring(root, encoding="unicode")
+    return '<?xml version="1.0" encoding="utf-8"?>\n' + _NOT_XML.sub("\ufffd", text) + "\n"

@@ -1,0 +1,69 @@
+"""`report.html`: one file, which loads nothing."""
+
+import base64
+import hashlib
+from collections import Counter
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from analysis.report import series
+from analysis.report.samples import AllSamples
+from analysis.report.stored import FORMAT, Map, Result
+from analysis.report.wording import details
+
+WEB = Path(__file__).with_name("web")
+_STYLES = ("base.css", "report.css")
+_SCRIPTS = ("dom.js", "land.js", "geometry.js", "map.js", "chart.js", "report.js")
+MOST_IDLE_PATHLETS = 80
+"""A larger topology's map shows only the pathlets that the run used or broke."""
+
+
+def report_html(result: Result, world: Map, samples: AllSamples) -> str:
+    style, script = ("\n".join((WEB / name).read_text("utf-8") for name in names) for names in (_STYLES, _SCRIPTS))
+    environment = Environment(
+        loader=FileSystemLoader(WEB), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["g"] = "{:g}".format
+    return environment.get_template("report.html").render(
+        format=FORMAT,
+        result=result,
+        tally=Counter(request.verdict or "refused" for request in result.requests),
+        ixp_name=lambda ixp: result.topology.ixp_names.get(ixp, ixp),
+        details=partial(details, ixp_names=result.topology.ixp_names),
+        drawing=_drawing(result, world, samples),
+        style=style,
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _drawing(result: Result, world: Map, samples: AllSamples) -> dict[str, Any]:
+    """All that the script needs."""
+    changes = [entry for entry in result.timeline if entry.paths or entry.target or entry.event == "released"]
+    named = {pathlet for entry in changes for path in entry.paths if path for pathlet in path.pathlets}
+    named.update(pathlet for entry in changes for pathlet in entry.pathlets[:MOST_IDLE_PATHLETS])
+    shown = [p for p in world.pathlets if p.id in named or len(world.pathlets) <= MOST_IDLE_PATHLETS]
+    requests = []
+    for request in result.requests:
+        marks = [
+            {"at_s": entry.at_s, "kind": kind, "text": f"{entry.event}: {details(entry, result.topology.ixp_names)}"}
+            for kind, entry in series.marks(result, request)
+        ]
+        charts = [
+            {
+                "bound_ms": end.promised_latency_ms,
+                "bins": series.bins(samples[request.id, end.to], end.promised_latency_ms),
+                "marks": marks,
+            }
+            for end in request.ends
+        ]
+        requests.append({**request.model_dump(include={"id", "source", "to", "protection", "paths"}), "charts": charts})
+    return {
+        "world": world.model_copy(update={"pathlets": shown}).model_dump(),
+        "duration_s": result.duration_s,
+        "requests": requests,
+        "changes": [entry.model_dump(exclude_defaults=True) for entry in changes],
+    }

@@ -1,0 +1,62 @@
+"""The files in a run's folder: those that hold the run, and those that are drawn from them."""
+
+import json
+import re
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+from analysis.report.junit import junit_xml
+from analysis.report.page import report_html
+from analysis.report.samples import SAMPLES, AllSamples, Samples, read_samples, write_samples
+from analysis.report.stored import MAP, RESULT, Map, Result, map_of, read_stored
+from testbed.lab.recording import Capture, Recording
+from testbed.results.folder import replacing, write_json
+from testbed.results.traces import trace_of
+from testbed.scenario.model import Scenario
+from topologies.errors import InputError
+
+REPORT, JUNIT = "report.html", "junit.xml"
+
+
+def store(folder: Path, summary: dict[str, Any], scenario: Scenario, recording: Recording) -> None:
+    """The measurements go first, so that a fault in drawing them loses nothing."""
+    write_json(folder / RESULT, summary)
+    result, world = Result.model_validate(summary), map_of(scenario.setup.topology)
+    samples = {
+        (request.id, end.to): Samples.of(trace_of(recording, request.id, end.to), end.promised_latency_ms)
+        for request in result.requests
+        for end in request.ends
+    }
+    with replacing(folder / SAMPLES) as file:
+        write_samples(file, result, samples)
+    with replacing(folder / MAP) as file:
+        json.dump(world, file, ensure_ascii=False)
+    for entry, capture in zip(result.captures, recording.captures, strict=True):
+        (folder / entry.file).parent.mkdir(exist_ok=True)
+        (folder / entry.file).write_bytes(capture.pcap)
+    _draw(folder, result, Map.model_validate(world), samples)
+
+
+def redraw(folder: Path) -> Result:
+    if not folder.is_dir():
+        raise InputError("this is a file; name the run's folder" if folder.exists() else "there is no such folder", folder)
+    result, world = read_stored(folder / RESULT, Result), read_stored(folder / MAP, Map)
+    ixps = {ixp.id for ixp in world.ixps}
+    if ixps != result.topology.ixp_names.keys() or not all(p.a in ixps and p.b in ixps for p in world.pathlets):
+        raise InputError(f"its IXPs are not those of {RESULT}", folder / MAP)
+    _draw(folder, result, world, read_samples(folder / SAMPLES, result))
+    return result
+
+
+def capture_entry(number: int, capture: Capture) -> dict[str, Any]:
+    """The file is named after the endpoint or anchor, as far as any file system allows."""
+    plain = unicodedata.normalize("NFKD", capture.name).encode("ascii", "ignore").decode()
+    name = "-".join((f"{number:02}", capture.kind, *re.findall(r"[a-z0-9]+", plain.lower())))[:60]
+    return {"file": f"pcap/{name}.pcap", capture.kind: capture.name, "complete": capture.complete}
+
+
+def _draw(folder: Path, result: Result, world: Map, samples: AllSamples) -> None:
+    for name, text in ((JUNIT, junit_xml(result)), (REPORT, report_html(result, world, samples))):
+        with replacing(folder / name) as file:
+            file.write(text)

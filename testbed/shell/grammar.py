@@ -1,0 +1,92 @@
+"""The arguments of the prompt's commands. They are checked as a scenario's entries are."""
+
+import re
+import shlex
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from controller.requests import Receiver, Request
+from testbed.scenario.file import DegradeEntry, TrafficEntry
+from testbed.scenario.known import Known
+from testbed.scenario.model import Action, Event, Impairment, TargetKind
+from topologies.errors import InputError
+from topologies.reading import Names
+from topologies.reading.strict import explain
+
+REQUEST = "request ID FROM TO MBPS LATENCY_MS [standby | duplicate | 10+2]"
+TARGET = "pathlet ID | isp ASN | cable RISK_GROUP | anchor IXP | request ID[/PATH]"
+KINDS: dict[str, TargetKind] = {
+    "pathlet": "pathlet",
+    "isp": "isp",
+    "cable": "risk_group",
+    "risk_group": "risk_group",
+    "anchor": "anchor",
+    "request": "request",
+}
+_Entry = TypeVar("_Entry", TrafficEntry, DegradeEntry)
+
+
+def words_of(line: str) -> list[str]:
+    try:
+        return shlex.split(line)
+    except ValueError as error:
+        raise InputError(str(error).lower()) from None
+
+
+def read_request(line: str, known: Known, booked: Mapping[str, Request]) -> Request:
+    words = words_of(line)
+    if len(words) not in (5, 6):
+        raise InputError(f"write {REQUEST}")
+    keys = ("id", "from", "to", "bandwidth_mbps", "latency_ms", "protection")
+    given: dict[str, Any] = dict(zip(keys, words, strict=False))
+    if code := re.fullmatch(r"(\d+)\+(\d+)", given.get("protection", "")):
+        given |= {"protection": "fec", "fec": {"data": code[1], "parity": code[2]}}
+    entry = _checked(TrafficEntry, given)
+    source, sink = (known.find("endpoint", name) for name in (entry.source, entry.to[0].endpoint))
+    if entry.id in booked:
+        raise InputError(f"there is already a request {entry.id!r}")
+    if source == sink:
+        raise InputError(f"{source!r} is both the source and the receiver")
+    receivers = (Receiver(sink, entry.latency_ms or 0),)
+    return Request(entry.id, source, receivers, entry.bandwidth_mbps, entry.protection, *entry.shards)
+
+
+def read_booked(line: str, booked: Mapping[str, Request]) -> Request:
+    words, names = words_of(line), Names("request", booked)
+    if len(words) != 1:
+        raise InputError("name one request")
+    if found := names.find(words[0]):
+        return booked[found]
+    raise InputError(names.unknown(words[0]))
+
+
+def read_fault(action: Action, line: str, known: Known, booked: Mapping[str, Request]) -> Event:
+    words = words_of(line)
+    if len(words) not in ((3, 4) if action == "degrade" else (2,)) or words[0].lower() not in KINDS:
+        amounts = " ADD_LATENCY_MS [LOSS_PERCENT]" if action == "degrade" else ""
+        raise InputError(f"write {action} TARGET{amounts}, where TARGET is {TARGET}")
+    kind, name, path = KINDS[words[0].lower()], words[1], 0
+    if kind == "request":
+        if name not in booked and (numbered := re.fullmatch(r"(.+)/(\d{1,9})", name)):
+            name, path = numbered[1], int(numbered[2])
+        request = read_booked(shlex.quote(name), booked)
+        if path >= (count := max(request.path_count, len(request.receivers))):
+            raise InputError(f"the paths of {request.id!r} are numbered 0 to {count - 1}")
+        known.names["request"] = Names("request", booked)
+    target, impairment = replace(known.target(kind, name), path=path), None
+    if action == "degrade":
+        amount = dict(zip(("add_latency_ms", "loss_percent"), words[2:], strict=False))
+        worse = _checked(DegradeEntry, {kind: target.id, **amount})
+        impairment = Impairment(worse.add_latency_ms, 0, worse.loss_percent)
+    return Event(0, action, target, impairment)
+
+
+def _checked(model: type[_Entry], given: dict[str, Any]) -> _Entry:
+    try:
+        return model.model_validate(given)
+    except ValidationError as failure:
+        location, cause = explain(failure)
+        raise InputError(cause, place=".".join(map(str, location))) from None

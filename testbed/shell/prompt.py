@@ -1,0 +1,233 @@
+"""Mininet's prompt, with commands for the broker and for faults."""
+
+import re
+import signal
+import string
+import threading
+import time
+from collections.abc import Callable, Iterable, Sequence
+from functools import wraps
+from itertools import pairwise
+
+from mininet.cli import CLI
+
+from analysis.report.stored import Happening
+from analysis.report.wording import details
+from controller.circuits import Hop, hops_of
+from controller.requests import Request
+from testbed.lab.commands import run
+from testbed.lab.lab import Lab
+from testbed.lab.recording import Applied
+from testbed.results.timeline import done, noticed
+from testbed.scenario.known import Known
+from testbed.scenario.model import Action, Scenario
+from testbed.shell import grammar
+from topologies.errors import InputError
+
+SETTLE_S = 1.0
+"""After a fault, so that what the controller makes of it is shown at once."""
+MOST_LISTED = 60
+_Command = Callable[["Prompt", str], None]
+
+
+def _ours(command: _Command) -> _Command:
+    """Ctrl-C waits, as half a message to the controller would end the lab."""
+
+    @wraps(command)
+    def guarded(prompt: "Prompt", line: str) -> None:
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            with prompt.lab_lock:
+                command(prompt, line)
+        except InputError as error:
+            prompt.mistakes += 1
+            _say(f"*** {error}")
+        finally:
+            signal.signal(signal.SIGINT, handler)
+
+    return guarded
+
+
+class Prompt(CLI):
+    identchars = string.ascii_letters + string.digits + "_-.:"
+
+    def __init__(self, lab: Lab, lab_lock: threading.Lock, scenario: Scenario, on_ready: Callable[[], None]) -> None:
+        """Returns when the user leaves. `on_ready` is called each time that a line is wanted."""
+        self.lab_lock = lab_lock
+        self.mistakes = 0
+        self._lab = lab
+        self._on_ready = on_ready
+        self._topology = topology = scenario.setup.topology
+        self._known = Known(topology)
+        self._ixp_names = {ixp.id: ixp.label for ixp in topology.ixps}
+        self._requests: dict[str, Request] = {}
+        self._zero_s = time.time()
+        for name in lab.layout.edges:
+            lab.network.mininet.nameToNode.setdefault(name, lab.network.host(name))
+        made_up = " (generated)" if topology.generated else ""
+        _say(f"{topology.name}{made_up}: {len(topology.ixps)} anchors, {len(topology.pathlets):,} pathlets.")
+        with lab_lock:
+            lab.notices.clear()
+            for traffic in scenario.traffic:
+                self._admit(traffic.request)
+            lab.order("start_monitoring")
+        _say("To Mininet's commands this adds: request, release, requests, fail, degrade, restore, trace, endpoints,")
+        _say("anchors and pathlets. `help request` explains one. Requests are one-way, so ping needs two.")
+        super().__init__(lab.network.mininet)
+
+    def preloop(self) -> None:
+        self.postcmd(False, "")
+
+    def postcmd(self, stop: bool, line: str) -> bool:
+        with self.lab_lock:
+            self._tell_news()
+        if not stop:
+            self._on_ready()
+        return stop
+
+    def parseline(self, line: str) -> tuple[str | None, str | None, str]:
+        """An endpoint's name can hold any character but a space."""
+        first, _, rest = line.strip().partition(" ")
+        return (first, rest.strip(), line.strip()) if first in self.mn else super().parseline(line)
+
+    def default(self, line: str) -> None:
+        self.mistakes += self.parseline(line)[0] not in self.mn
+        super().default(line)
+
+    @_ours
+    def do_request(self, line: str) -> None:
+        """Book a one-way path. Without coding, it carries all IP traffic from FROM to TO.
+        Usage: request ID FROM TO MBPS LATENCY_MS [standby | duplicate | 10+2]"""
+        self._admit(grammar.read_request(line, self._known, self._booked()))
+
+    @_ours
+    def do_release(self, line: str) -> None:
+        """Give a request's paths back.
+        Usage: release ID"""
+        self._lab.release(grammar.read_booked(line, self._booked()).id)
+
+    @_ours
+    def do_requests(self, _line: str) -> None:
+        """List the admitted requests and their paths."""
+        for request in self._booked().values():
+            self._describe(request)
+
+    @_ours
+    def do_fail(self, line: str) -> None:
+        """Cut something. The controller has to find out by itself.
+        Usage: fail pathlet ID | isp ASN | cable RISK_GROUP | anchor IXP | request ID[/PATH]"""
+        self._apply("fail", line)
+
+    @_ours
+    def do_degrade(self, line: str) -> None:
+        """Make something slower, or lossy. TARGET is as for fail.
+        Usage: degrade TARGET ADD_LATENCY_MS [LOSS_PERCENT]"""
+        self._apply("degrade", line)
+
+    @_ours
+    def do_restore(self, line: str) -> None:
+        """Undo fail and degrade. TARGET is as for fail.
+        Usage: restore TARGET"""
+        self._apply("restore", line)
+
+    @_ours
+    def do_trace(self, line: str) -> None:
+        """Follow a request's paths: each pathlet's label, and the rule that each anchor holds for it.
+        Usage: trace ID"""
+        request, layout = grammar.read_booked(line, self._booked()), self._lab.layout
+        for number, path in enumerate(self._lab.paths[request.id]):
+            _say(f"path {number}: {f'{path.latency_ms:.1f} ms one-way, as advertised' if path else 'none'}")
+            if path:
+                receiver = request.receivers[number if len(request.receivers) > 1 else 0]
+                hops = hops_of(request.source, path, receiver.endpoint)
+                self._trace_hop(hops[0])
+                for arriving, leaving in pairwise(hops):
+                    bridge = layout.anchors[leaving.ixp].name
+                    _say(f"  {self._ixp_names[leaving.ixp]} ({bridge})")
+                    rules = run("ovs-ofctl", "dump-flows", bridge, f"mpls,mpls_label={layout.slices[arriving].label}")
+                    onward = f"set_field:{layout.slices[leaving].label}->mpls_label"
+                    held = [re.sub(r".*(n_packets=\d+).*(mpls_label=.*)", r"\1 \2", r) for r in rules.splitlines()]
+                    for rule in [rule for rule in held if onward in rule] or ["no rule"]:
+                        _say(f"      {rule}")
+                    self._trace_hop(leaving)
+
+    @_ours
+    def do_endpoints(self, _line: str) -> None:
+        """List the endpoints. Their names work wherever Mininet takes a host's."""
+        hosts = self._lab.layout.hosts
+        _list(
+            (e.id, hosts[e.id].name, hosts[e.id].address, "at " + ", ".join(way.ixp for way in e.access))
+            for e in self._topology.endpoints
+        )
+
+    @_ours
+    def do_anchors(self, line: str) -> None:
+        """List the IXPs and their switches, or those whose line holds WORD.
+        Usage: anchors [WORD]"""
+        _list(((i.id, self._lab.layout.anchors[i.id].name, i.label) for i in self._topology.ixps), line)
+
+    @_ours
+    def do_pathlets(self, line: str) -> None:
+        """List the pathlets, or those whose line holds WORD.
+        Usage: pathlets [WORD]"""
+        rows = (
+            (p.id, p.a, p.b, f"AS{p.isp}", f"{p.latency_ms:g} ms", f"{p.bandwidth_mbps:g} Mbit/s", *p.risk_groups)
+            for p in self._topology.pathlets
+        )
+        _list(rows, line)
+
+    def do_switch(self, _line: str) -> None:
+        """Stopping a switch would lose its pathlets' shaping. Use `fail anchor IXP` and `restore anchor IXP`."""
+        _say(f"*** {self.do_switch.__doc__}")
+
+    def _booked(self) -> dict[str, Request]:
+        return {name: self._requests[name] for name in self._lab.paths}
+
+    def _admit(self, request: Request) -> None:
+        self._requests[request.id] = request
+        answer = self._lab.admit(request)
+        self._tell_news()
+        if answer.kind == "admitted":
+            self._describe(request)
+
+    def _describe(self, request: Request) -> None:
+        for number, path in enumerate(self._lab.paths[request.id]):
+            if path:
+                route = " > ".join(self._ixp_names[ixp] for ixp in path.ixps)
+                _say(f"  {request.id}/{number}: {route} by {', '.join(path.pathlets) or 'no pathlet'}, {path.latency_ms:.1f} ms")
+
+    def _apply(self, action: Action, line: str) -> None:
+        event, at_ns = grammar.read_fault(action, line, self._known, self._booked()), time.time_ns()
+        self._tell_news()
+        applied = Applied(at_ns, event, self._lab.faults.apply(event, self._lab.paths))
+        self._tell(Happening(at_s=at_ns / 1e9, **done(applied)))
+        self._lab.idle(SETTLE_S)
+
+    def _trace_hop(self, hop: Hop) -> None:
+        piece = self._lab.layout.slices[hop]
+        name = hop.id if hop.kind == "transit" else f"the access of {hop.id}"
+        _say(f"    | {name}: label {piece.label} on {piece.near.trunk}")
+
+    def _tell_news(self) -> None:
+        for notice in self._lab.notices:
+            self._tell(Happening(at_s=notice.at_s, **noticed(notice, self._requests)))
+        self._lab.notices.clear()
+        self._lab.rates.clear()
+
+    def _tell(self, entry: Happening) -> None:
+        why = f": {entry.reason}" if entry.event == "refused" else ""
+        _say(f"[{entry.at_s - self._zero_s:.3f} s] {entry.event}: {details(entry, self._ixp_names)}{why}")
+
+
+def _list(rows: Iterable[Sequence[str]], word: str = "") -> None:
+    found = [row for row in rows if word.casefold() in " ".join(row).casefold()]
+    shown = found[:MOST_LISTED]
+    for row in shown:
+        widths = (max(len(other[i]) for other in shown if i < len(other)) for i in range(len(row)))
+        _say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    if len(found) > len(shown):
+        _say(f"and {len(found) - len(shown):,} more")
+
+
+def _say(line: str) -> None:
+    print("".join(c if c.isprintable() else repr(c)[1:-1] for c in line), flush=True)

@@ -87,7 +87,7 @@ def sweep(
                 raise InputError("this is for simulations, and cannot go with --emulate", place=option)
         files = [None if name == "default" else Path(name).resolve() for name in scenarios]
         runs = table.resolve().with_name(f"{table.name}.runs")
-        axes = map(_or_default, (names, _whole(paths, "--paths"), seed_list))
+        axes = _or_default(names), _or_default(_whole(paths, "--paths")), _or_default(seed_list)
         version = cache(scenario_version)
         cells = [
             Emulation(version(file, graph), file, graph, size, factor, name, k, reconfigure, seed, runs)

@@ -120,7 +120,7 @@ def _like_caida(folder: Path) -> str:
     """Files in CAIDA's format and of the size of its 2019 set. Places come from a city, as many of its own do."""
     random = np.random.default_rng(1)
     ixs = ({"ix_id": n, "name": f"IX {n}", "city": "Frankfurt", "country": "DE"} for n in range(720))
-    sizes = np.maximum(400 / np.arange(1, 15_000) ** 0.58, 1).astype(int).tolist()
+    sizes = np.maximum(408 / np.arange(1, 15_000) ** 0.58, 1).astype(int).tolist()
     members = (
         {"asn": asn, "ix_id": ixp, "ipv4": ["192.0.2.1"], "ipv6": []}
         for asn, size in enumerate(sizes, 1)

@@ -1,13 +1,13 @@
 """How many addresses the first IXPs in greedy order reach."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from topologies.model import Topology
+from topologies.model import Isp, Topology
 from topologies.scale import greedy_order, members_of
 
 
@@ -21,6 +21,8 @@ class Step:
     members: int
     addresses: int
     addresses_with_customers: int | None
+    addresses_if_chosen_for_customers: int | None
+    """With customers, for as many IXPs in an order that is greedy for that measure."""
 
 
 @dataclass(frozen=True)
@@ -28,28 +30,34 @@ class Coverage:
     total_addresses: int
     """Of every AS in the address table."""
     steps: tuple[Step, ...]
+    order_for_customers: tuple[str, ...]
 
 
 def coverage(topology: Topology, addresses: Mapping[int, int], customers: NDArray[np.int64] | None = None) -> Coverage:
     """`customers` has rows of a provider and its customer. Only a member's direct customers count."""
-    isps = members_of(topology)
-    members_at, customers_of = defaultdict(set), defaultdict(set)
-    for isp in isps:
-        for ixp in isp.ixps:
-            members_at[ixp].add(isp.asn)
-    for provider, customer in [] if customers is None else customers.tolist():
-        customers_of[provider].add(customer)
     labels = {ixp.id: ixp.label for ixp in topology.ixps}
-    members: set[int] = set()
-    reached: set[int] = set()
-    direct = indirect = 0
-    steps = []
-    for count, ixp in enumerate(greedy_order(labels, isps), 1):
-        new_members = members_at[ixp] - members
-        newly_reached = new_members.union(*(customers_of[asn] for asn in new_members)) - reached
-        members |= new_members
-        reached |= newly_reached
-        direct += sum(addresses.get(asn, 0) for asn in new_members)
-        indirect += sum(addresses.get(asn, 0) for asn in newly_reached)
-        steps.append(Step(count, ixp, labels[ixp], len(members), direct, None if customers is None else indirect))
-    return Coverage(sum(addresses.values()), tuple(steps))
+    members = [Isp(isp.asn, isp.ixps, addresses.get(isp.asn, 0)) for isp in members_of(topology) if isp.ixps]
+    order, other_order = greedy_order(labels, members), []
+    counts, direct = _reach(order, members)
+    indirect: Sequence[int | None] = [None] * len(order)
+    best = indirect
+    if customers is not None:
+        own = {isp.asn: isp.ixps for isp in members}
+        reaching = defaultdict(set, {asn: set(ixps) for asn, ixps in own.items()})
+        for provider, customer in customers.tolist():
+            reaching[customer].update(own.get(provider, ()))
+        reached = [Isp(asn, tuple(ixps), addresses.get(asn, 0)) for asn, ixps in reaching.items() if ixps]
+        other_order = greedy_order(labels, reached)
+        indirect, best = _reach(order, reached)[1], _reach(other_order, reached)[1]
+    steps = (Step(i + 1, x, labels[x], counts[i], direct[i], indirect[i], best[i]) for i, x in enumerate(order))
+    return Coverage(sum(addresses.values()), tuple(steps), tuple(other_order))
+
+
+def _reach(order: Sequence[str], isps: Sequence[Isp]) -> tuple[list[int], list[int]]:
+    """The ASes and the addresses at the first one, two, ... IXPs."""
+    rank = {ixp: i for i, ixp in enumerate(order)}
+    added = np.zeros((2, len(order)), dtype=np.int64)
+    for isp in isps:
+        added[:, min(map(rank.__getitem__, isp.ixps))] += (1, isp.address_count)
+    ases, addresses = added.cumsum(axis=1).tolist()
+    return ases, addresses

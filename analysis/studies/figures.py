@@ -41,6 +41,7 @@ def plot_coverage(path: Path, title: str, result: "Coverage") -> None:
     lines: dict[str, Sequence[int | None]] = {
         "members": [step.addresses for step in result.steps],
         "members and their direct customers": [step.addresses_with_customers for step in result.steps],
+        "the same, with IXPs chosen for that": [step.addresses_if_chosen_for_customers for step in result.steps],
     }
     with panels(path, title) as (panel,):
         for label, addresses in lines.items():

@@ -18,11 +18,17 @@ def show_coverage(title: str, result: "Coverage") -> None:
     total, with_customers = result.total_addresses, result.steps[0].addresses_with_customers is not None
     rows = [
         [str(step.ixps), step.name, f"{step.members:,}", f"{step.addresses:,}", f"{step.addresses / total:.1%}"]
-        + ([f"{(step.addresses_with_customers or 0) / total:.1%}"] if with_customers else [])
+        + [
+            f"{count / total:.1%}"
+            for count in (step.addresses_with_customers, step.addresses_if_chosen_for_customers)
+            if count is not None
+        ]
         for step in result.steps
         if step.ixps in (*_COVERAGE_ROWS, len(result.steps))
     ]
-    headings = [">IXPs", "Last added", ">Members", ">Addresses", ">Share"] + [">With customers"] * with_customers
+    headings = [">IXPs", "Last added", ">Members", ">Addresses", ">Share"]
+    if with_customers:
+        headings += [">With customers", ">If chosen for that"]
     print_table(headings, rows, title)
     say(f"Shares are of the {total:,} addresses in the table.")
     if not with_customers:
@@ -51,8 +57,8 @@ def show_diversity(title: str, result: "Diversity") -> None:
 def show_policies(title: str, result: "PolicyDiversity") -> None:
     rows: dict[str, list[str]] = {}
     for cell in result.cells:
-        bound = f" to {cell.mean_upper_bound:.1f}" if cell.exact_share < 1 else ""
-        rows.setdefault(cell.policy, [cell.policy]).append(f"{cell.paths.mean:.1f}{bound} / {cell.paths.median:g}")
+        mean = " to ".join(dict.fromkeys((f"{cell.paths.mean:.1f}", f"{cell.mean_upper_bound:.1f}")))
+        rows.setdefault(cell.policy, [cell.policy]).append(f"{mean} / {cell.paths.median:g}")
     percents = dict.fromkeys(cell.added_percent for cell in result.cells)
     print_table(["Policy", *(f">+{percent:g}%" for percent in percents)], rows.values(), title)
     say(
@@ -60,7 +66,7 @@ def show_policies(title: str, result: "PolicyDiversity") -> None:
         f"{result.links:,} links. +100% adds {result.possible_peer_links:,} peer links."
     )
     if (exact := min(cell.exact_share for cell in result.cells)) < 1:
-        say(f"A range runs from the paths found to an upper bound. They meet for {exact:.1%} of pairs or more.")
+        say(f"With Steps is exact for {int(1000 * exact) / 10}% of pairs or more. A range ends at an upper bound.")
 
 
 def show_growth(title: str, snapshots: Sequence["Snapshot"]) -> None:

@@ -92,12 +92,17 @@ def test_coverage_counts_each_as_once_and_only_direct_customers(members, custome
     isps = tuple(Isp(asn, tuple(ixps), addresses[asn]) for asn, ixps in members.items())
     found = coverage(Topology(tuple(map(Ixp, NODES)), (), isps=isps), addresses, np.array(customers).reshape(-1, 2))
     assert (found.total_addresses, len(found.steps)) == (1023, len(NODES))
-    for step in found.steps:
-        first = {earlier.ixp for earlier in found.steps[: step.ixps]}
-        direct = {asn for asn, ixps in members.items() if ixps & first}
-        reached = direct | {customer for provider, customer in customers if provider in direct}
-        assert step.addresses == sum(2**asn for asn in direct)
-        assert step.addresses_with_customers == sum(2**asn for asn in reached)
+
+    def reach(first, links=()):
+        direct = {asn for asn, ixps in members.items() if ixps & set(first)}
+        return sum(2**asn for asn in direct | {customer for provider, customer in links if provider in direct})
+
+    for n, step in enumerate(found.steps):
+        first = [earlier.ixp for earlier in found.steps[: n + 1]]
+        assert step.addresses == reach(first) == max(reach([*first[:n], ixp]) for ixp in NODES)
+        assert step.addresses_with_customers == reach(first, customers)
+        before = found.order_for_customers[:n]
+        assert step.addresses_if_chosen_for_customers == max(reach([*before, ixp], customers) for ixp in NODES)
 
 
 @pytest.mark.parametrize(

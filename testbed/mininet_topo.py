@@ -1,7 +1,8 @@
-"""A topology for stock Mininet: a switch for each IXP, a shaped link for each pathlet, a host for each endpoint.
+r"""A topology for stock Mininet: a switch for each IXP, a shaped link for each pathlet, a host for each endpoint.
 
     cxp topology build --ixps 7 -o world.json
-    sudo mn --custom testbed/mininet_topo.py --topo cxp,world.json,parallel=1 --link tc --switch ovsbr,stp=1
+    sudo mn --custom testbed/mininet_topo.py --topo cxp,world.json,parallel=1 \
+        --link tc --switch ovsbr,stp=1 --controller none
 
 `mn` runs this under the system's Python, so it imports nothing of ours, and reads only the JSON that `build` writes.
 """

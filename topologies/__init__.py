@@ -1,1 +1,27 @@
-"""The IXP multigraph: its model, its sources, its scale-down and its latencies."""
+"""The IXP multigraph: its model, its sources, its scale-down and its latencies.
+
+    file -> reading -> sources -> membership -> Topology -> scale -> writing, graphs
+
+`model` has the values. `reading` is the one place that reads users' files, and `world` stands in where there are none.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from topologies.errors import InputError
+from topologies.model import Topology
+
+if TYPE_CHECKING:
+    from topologies.graphs import from_networkx, to_networkx
+    from topologies.sources import load_topology
+    from topologies.writing import write_topology
+
+__all__ = ["InputError", "Topology", "from_networkx", "load_topology", "to_networkx", "write_topology"]
+
+_LAZY = {"from_networkx": "graphs", "to_networkx": "graphs", "load_topology": "sources", "write_topology": "writing"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -62,6 +63,7 @@ def from_networkx(
     data["ixps"] = [
         {"id": str(node), **_picked(node_default | given, _NODE_KEYS, origin)} for node, given in graph.nodes(data=True)
     ]
+    _forget_removed_nodes(data)
     data["pathlets"], modelled = [], set()
     parallels: Counter[tuple[str, str]] = Counter()
     for number, (a, b, edge) in enumerate(_edges(graph, edge_default, origin, warn)):
@@ -77,6 +79,15 @@ def from_networkx(
     document = _GraphDocument(origin, data)
     topology = build_topology(document.validate(TopologyFile), document)
     return _with_latencies(topology, modelled, seed, warn) if modelled else topology
+
+
+def _forget_removed_nodes(data: dict[str, Any]) -> None:
+    """Membership and access are attributes of the graph, which taking a node out of it does not update."""
+    nodes = {ixp["id"] for ixp in data["ixps"]}
+    with suppress(TypeError, KeyError):  # Validation says what is wrong with them.
+        isps = [isp | {"ixps": [x for x in isp["ixps"] if str(x) in nodes]} for isp in data.get("isps", ())]
+        hosts = [e | {"access": [a for a in e["access"] if str(a["ixp"]) in nodes]} for e in data.get("endpoints", ())]
+        data |= {"isps": [isp for isp in isps if isp["ixps"]], "endpoints": [e for e in hosts if e["access"]]}
 
 
 def _edges(graph: "nx.Graph", default: Any, origin: Path, warn: Warn) -> Iterator[tuple[str, str, dict[str, Any]]]:

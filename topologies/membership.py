@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from topologies import draws
 from topologies.errors import InputError
+from topologies.files import MAX_BANDWIDTH_MBPS
 from topologies.latency import distance_km, modelled_latency_ms
 from topologies.model import Isp, Ixp, Pathlet, Topology
 from topologies.places import place_ixps
@@ -103,7 +104,7 @@ def multigraph(
 
     def bandwidth(asn: int, a: str, b: str) -> float:
         ports = membership.ports_mbps[asn]
-        return (port_share and port_share * min(ports[a], ports[b])) or bandwidth_mbps
+        return min((port_share or 0) * min(ports[a], ports[b]), MAX_BANDWIDTH_MBPS) or bandwidth_mbps
 
     pathlets = tuple(
         Pathlet(f"as{asn}:{part[a]}:{part[b]}", a, b, asn, latency_ms, bandwidth(asn, a, b))

@@ -13,7 +13,9 @@ def run_mn(channel):
     Path("topology.json").write_text(topology)
     Path("commands").write_text(commands)
     ovs.start()
-    custom = Path(testbed.__file__).with_name("mininet_topo.py")
+    # After an exception `mn` would kill processes by name. A custom file can replace any of its globals.
+    Path("no_cleanup.py").write_text("def cleanup(): raise SystemExit(9)")
+    custom = f"no_cleanup.py,{Path(testbed.__file__).with_name('mininet_topo.py')}"
     mn = [
         sys.executable,
         "/usr/bin/mn",

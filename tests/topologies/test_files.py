@@ -3,11 +3,10 @@
 import networkx as nx
 import pytest
 
-from topologies.errors import InputError
-from topologies.graphs import from_networkx, to_networkx
+from topologies import InputError, from_networkx, load_topology, to_networkx, write_topology
 from topologies.model import Access, Endpoint, Isp, Ixp, Pathlet, Topology
-from topologies.sources import load_topology
-from topologies.writing import write_atomically, write_topology
+from topologies.scale import restrict
+from topologies.writing import write_atomically
 
 ATLANTIC = """\
 format: 1
@@ -86,6 +85,11 @@ def test_networkx_and_back():
     assert graph.edges["null", "007", "z"]["latency_ms"] == 12.345
     assert graph.number_of_edges("null", "007") == 2
     assert from_networkx(graph) == AWKWARD
+
+
+@pytest.mark.parametrize("kept", [["null", "007"], ["null", "1.10"], ["1.10"]])
+def test_a_subgraph_keeps_only_its_own_members_and_endpoints(kept):
+    assert from_networkx(to_networkx(AWKWARD).subgraph(kept)) == restrict(AWKWARD, kept)
 
 
 def test_a_bare_graph_gets_modelled_pathlets_and_a_directed_one_no_doubles():

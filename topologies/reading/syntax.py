@@ -24,6 +24,7 @@ Lines = dict[tuple[int, str | int], int]
 
 _NUMBER = re.compile(r"-?[0-9]{1,18}(\.[0-9]{1,20})?")
 _NOTHING = frozenset(("", "~", "null", "Null", "NULL"))
+_TOO_MANY = f"holds more than the limit of {MAX_VALUES:,} values"
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 
 
@@ -54,8 +55,7 @@ def parse_json(text: str, path: Path, first_line: int = 1) -> Any:
                     raise InputError(_given_twice(key), path)
         return made
 
-    if text.count(",") > MAX_VALUES:
-        raise InputError(f"holds more than the limit of {MAX_VALUES:,} values", path)
+    _check_size(text, path)
     try:
         data = json.loads(text, object_pairs_hook=mapping, parse_float=_scalar)
     except json.JSONDecodeError as error:
@@ -82,6 +82,7 @@ def as_yaml(text: str) -> str:
 
 def parse_yaml(text: str, path: Path, lines: Lines | None = None) -> Any:
     """Fills `lines`, if given."""
+    _check_size(text, path)
     builder = _Builder(lines)
     line = 1
     try:
@@ -105,6 +106,12 @@ def parse_yaml(text: str, path: Path, lines: Lines | None = None) -> Any:
     except ValueError as error:
         raise InputError(str(error), path, f"line {line}") from None
     return builder.documents[0] if builder.documents else None
+
+
+def _check_size(text: str, path: Path) -> None:
+    """By counting what separates values, which is far quicker than reading up to the limit."""
+    if max(text.count(","), text.count("\n")) > MAX_VALUES:
+        raise InputError(_TOO_MANY, path)
 
 
 def _scalar(text: str) -> str | int | float | None:
@@ -205,7 +212,7 @@ class _Builder:
     def _add(self, value: Any, line: int, height: int) -> None:
         self._values += 1
         if self._values > MAX_VALUES:
-            raise ValueError(f"holds more than the limit of {MAX_VALUES:,} values")
+            raise ValueError(_TOO_MANY)
         if not self._open:
             if value is not None:
                 if self.documents:

@@ -102,6 +102,11 @@ def test_limits(write, text, cause):
         read_document(write("f", text))
 
 
+def test_too_many_values_are_refused_before_they_are_read():
+    with pytest.raises(InputError, match=r"^f: holds more than the limit of 20,000,000 values"):
+        parse("a: [" + "1," * 20_000_001, "f")
+
+
 VALUES = st.recursive(
     st.none() | st.integers(-(10**9), 10**9) | st.text("abc 0-:,#'", max_size=5).map("w{}".format),
     lambda inner: st.lists(inner, max_size=4) | st.dictionaries(st.text("abc", min_size=1, max_size=3), inner),

@@ -1,0 +1,105 @@
+"""`cxp emulate` from end to end: guarantees that hold, one that does not, and one that cannot be told."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from testbed.places import launch
+
+pytestmark = pytest.mark.dataplane
+
+
+@pytest.fixture
+def busy_cores():
+    spin = "import time\nend = time.monotonic() + 900\nwhile time.monotonic() < end: pass"
+    spinners = [subprocess.Popen([sys.executable, "-c", spin]) for _ in os.sched_getaffinity(0)]
+    yield
+    for spinner in spinners:
+        spinner.kill()
+        spinner.wait()
+
+
+def test_bounds_while_the_hosts_cores_are_busy(emulate, shared, busy_cores):
+    run = emulate(shared / "scenarios/bounds.yaml")
+    assert (run.status, run.result["verdict"], run.result["clock"]) == (0, "held", "virtual")
+    assert not run["too-fast"]["admitted"]
+    assert "the best possible is 27 ms one-way" in run["too-fast"]["reason"]
+    assert run["fits"]["verdict"] == run["way-back"]["verdict"] == "held"
+    assert 27 <= run["fits"]["latency_ms"]["p50"] <= 28
+    assert not run["no-room"]["admitted"]
+    assert run["no-room"]["reason"].startswith("bandwidth")
+    assert run.result["fidelity"]["packets"] > 1000
+    assert run.result["fidelity"]["latency_error_ms"]["p99"] <= 0.5
+    assert "DE-CIX Frankfurt → DE-CIX Frankfurt 2 → IX.br São Paulo" in run.output
+    assert "one-way" in run.output
+    assert "Sending" in run.errors
+
+
+def test_a_broken_promise_is_a_violation(emulate, shared):
+    run = emulate(shared / "scenarios/broken-promise.yaml")
+    assert (run.status, run.result["verdict"], run["call"]["verdict"]) == (1, "violated", "violated")
+    assert run["call"]["outage_ms"] == pytest.approx(1000, abs=25)
+    assert run["call"]["latency_ms"]["max"] == pytest.approx(82, abs=1)
+    assert [event["event"] for event in run.events()] == ["admitted", "fault", "detected", "down"]
+    (isp,) = run.result["isps"]
+    assert (isp["isp"], isp["promised_latency_ms"], isp["alarms"]) == (64512, 30, 1)
+    assert isp["worst_excess_ms"] == pytest.approx(50, abs=1)
+
+
+def test_two_of_twelve_paths_fail_and_no_message_is_lost(emulate, shared):
+    run = emulate(shared / "scenarios/two-of-twelve.yaml")
+    video = run["video"]
+    assert (run.status, video["verdict"], video["outage_ms"]) == (0, "held", 0)
+    assert video["sent"] == video["delivered"] == 625
+    assert video["recovered"] == pytest.approx((2000 + 1000) / 48, abs=2)
+    assert len({path["pathlets"][0] for path in video["paths"]}) == 12
+    assert video["latency_ms"]["max"] <= 130
+
+
+@pytest.mark.parametrize("source", ["built-in", "pch-2016-05"])
+def test_the_default_scenario(emulate, request, source):
+    real = source != "built-in"
+    run = emulate(None, *(("--topology", request.getfixturevalue("shared") / "data" / source, "--ixps", 7) * real))
+    topology, stream = run.result["topology"], run["telesurgery"]
+    assert (run.status, topology["ixps"], topology["generated"]) == (0, 7, not real)
+    assert topology["pathlets"] == (790 if real else pytest.approx(550, rel=0.1))
+    assert ("generated" in run.output) != real
+    assert [r["verdict"] for r in run.result["requests"]].count("held") == 7
+    assert not run["too-fast"]["admitted"]
+    assert len(stream["paths"]) == 12
+    assert run.events("fault")[0]["pathlets"][0] in stream["paths"][0]["pathlets"]
+    assert stream["delivered"] == stream["sent"]
+    assert stream["recovered"] > 0
+    assert run.result["fidelity"]["latency_error_ms"]["p99"] <= 0.5
+
+
+def test_more_traffic_than_the_emulator_can_send_is_inconclusive_and_blamed_on_the_sender(emulate):
+    run = emulate(
+        {
+            "duration_s": 0.2,
+            "topology": {
+                "ixps": [{"id": "x"}],
+                "endpoints": [{"id": name, "access": [{"ixp": "x", "latency_ms": 1}]} for name in "ab"],
+            },
+            "requests": [{"id": "flood", "from": "a", "to": "b", "bandwidth_mbps": 1000, "latency_ms": 50}],
+        }
+    )
+    assert (run.status, run.result["verdict"]) == (3, "inconclusive")
+    assert "the sender could not keep its rate" in run["flood"]["why"]
+    assert 0 < run["flood"]["sent_mbps"] < 500
+
+
+def test_the_host_path_gives_the_same_verdict_and_leaves_nothing(guest, shared):
+    with launch(
+        guest, "on_the_host:main", progress=print, extra=[Path(__file__).with_name("on_the_host.py")]
+    ) as channel:
+        channel.send((shared / "scenarios/broken-promise.yaml").read_text())
+        seen = channel.receive()
+    assert seen["status"] == 1, seen["errors"]
+    assert (seen["result"]["on"], seen["result"]["clock"]) == ("host", "real")
+    assert seen["result"]["requests"][0]["outage_ms"] == pytest.approx(1000, abs=25)
+    assert seen["devices"] == ["lo"]
+    assert not {"ovs-vswitchd", "ovsdb-server", "bash"} & set(seen["processes"])

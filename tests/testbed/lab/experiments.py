@@ -1,0 +1,347 @@
+"""Measurements on one running lab. This runs in the guest; `test_lab.py` holds what they must show."""
+
+import re
+import socket
+import subprocess
+import time
+import traceback
+from pathlib import Path
+
+from scapy.contrib.mpls import MPLS
+from scapy.layers.inet import IP, UDP
+from scapy.layers.l2 import Dot1Q, Ether
+
+from controller.circuits import Hop
+from controller.requests import Receiver, Request
+from testbed.errors import CannotRun
+from testbed.lab import namespaces
+from testbed.lab.commands import run
+from testbed.lab.lab import Lab
+from testbed.lab.shaping import Shape, Shaper, by_label
+from testbed.scenario.model import Event, Impairment, Setup, Target
+from topologies.model import Access, Endpoint, Ixp, Pathlet, Topology
+
+CHAIN = ["DE-CIX Frankfurt", "DE-CIX Frankfurt 2", "IX.br São Paulo", "AMS1", "ix0", "last"]
+RATES_MBPS = [0.1, 1, 10, 100, 1000, 10_000]
+TOPOLOGY = Topology(
+    tuple(Ixp(name) for name in (*CHAIN, "x", "y", "west", "east", "near", "far")),
+    (
+        *(Pathlet(f"c{i}", CHAIN[i], CHAIN[i + 1], 64512, 2, 100) for i in range(5)),
+        *(Pathlet(f"rate-{rate}", "x", "y", 64513, 1, rate) for rate in RATES_MBPS),
+        Pathlet("long", "x", "y", 64513, 400, 1000),
+        *(Pathlet(f"twin-{i}", "x", "y", 64513, 5, 100) for i in (1, 2)),
+        Pathlet("w-near", "west", "near", 64521, 2, 10),
+        Pathlet("near-e", "near", "east", 64522, 2, 10),
+        Pathlet("w-far", "west", "far", 64523, 9, 10),
+        Pathlet("far-e", "far", "east", 64524, 9, 10),
+        Pathlet("w-far-2", "west", "far", 64525, 12, 10),
+        Pathlet("far-e-2", "far", "east", 64526, 12, 10),
+    ),
+    tuple(
+        Endpoint(name, (Access(ixp, 1),))
+        for name, ixp in {"a": CHAIN[0], "b": "last", "forger": CHAIN[0], "w": "west", "e": "east"}.items()
+    ),
+)
+
+
+def main(channel):
+    lab = Lab(Setup(TOPOLOGY), 1.0, lambda doing: None)
+    seen = {}
+    for experiment in EXPERIMENTS:
+        try:
+            seen[experiment.__name__] = experiment(lab)
+        except Exception:
+            seen[experiment.__name__] = {"crashed": traceback.format_exc()}
+    channel.send(seen)
+
+
+def request(name, source, target, bound_ms=50, mbps=1, **more):
+    return Request(name, source, (Receiver(target, bound_ms),), mbps, **more)
+
+
+def counter(device, what="rx_packets"):
+    return int(Path("/sys/class/net", device, "statistics", what).read_text())
+
+
+def on_trunks(lab):
+    return sum(counter(f"to-{bridge.name}") for bridge in lab.layout.bridges)
+
+
+def on_host(lab, endpoint, *command, **options):
+    with namespaces.inside(lab.network.host(endpoint).pid):
+        return subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options)
+
+
+def ping(lab, source, address, *options):
+    output = on_host(lab, source, "ping", "-n", "-c3", "-i0.05", "-W0.3", *options, address).communicate()[0]
+    return [float(ms) for ms in re.findall(r"time=([\d.]+)", output)]
+
+
+def flows(lab, *bridges):
+    """What the switches hold, by Open vSwitch's own tool."""
+    lines = []
+    for bridge in bridges or lab.layout.bridges:
+        listing = run("ovs-ofctl", "-OOpenFlow13", "--no-stats", "dump-flows", bridge.name)
+        lines += (f"{bridge.name}{line}" for line in listing.splitlines())
+    meters = run("ovs-ofctl", "-OOpenFlow13", "dump-meters", "e1")
+    return sorted(lines + re.findall(r"meter=\d+", meters))
+
+
+def event(lab, action, kind, name, impairment=None):
+    lab.faults.apply(Event(0, action, Target(kind, name), impairment), lab.paths)
+
+
+class Pathlets:
+    """Puts frames straight on the pathlets that leave x, and counts what comes out."""
+
+    def __init__(self, lab):
+        self.lab, self.trunk = lab, lab.layout.anchors["x"].trunk
+        self.exit = f"to-{lab.layout.anchors['x'].name}"
+        self.socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+        self.socket.setsockopt(socket.SOL_SOCKET, 32, 1 << 29)  # SO_SNDBUFFORCE
+        self.socket.bind((self.trunk, 0))
+
+    def frame(self, pathlet, size):
+        label = self.lab.wiring.labels[Hop("transit", pathlet, "x")]
+        return bytes(Ether(src="02:00:00:00:00:99", dst="02:00:00:00:00:98") / MPLS(label=label)).ljust(size, b"\0")
+
+    def passed(self, pathlet, count, wait_s, meanwhile=lambda: None):
+        before, frame = counter(self.exit), self.frame(pathlet, 200)
+        for _ in range(count):
+            self.socket.send(frame)
+        meanwhile()
+        time.sleep(wait_s)
+        return counter(self.exit) - before
+
+
+def nothing_floods(lab):
+    before = on_trunks(lab)
+    replies = ping(lab, "a", lab.wiring.endpoints["b"].address) + ping(lab, "a", "10.0.9.9")
+    return {"replies": replies, "on_trunks": on_trunks(lab) - before, "sent": counter("to-h1")}
+
+
+def five_pathlets(lab):
+    there, _ = lab.admit(request("there", "a", "b", mbps=40)), lab.admit(request("back", "b", "a", mbps=40))
+    address = lab.wiring.endpoints["b"].address
+    round_trips_ms = ping(lab, "a", address, "-M", "do", "-s", "1472")
+    with namespaces.inside(lab.network.host("b").pid):
+        server = socket.create_server((address, 5001))
+    script = f"head -c 1000000 /dev/zero >/dev/tcp/{address}/5001"
+    client = on_host(lab, "a", "bash", "-c", script)
+    server.settimeout(10)
+    connection, _ = server.accept()
+    connection.settimeout(10)
+    received = sum(map(len, iter(lambda: connection.recv(1 << 16), b"")))
+    client.wait()
+    return {"ixps": there.paths[0].ixps, "round_trips_ms": round_trips_ms, "tcp_bytes": received}
+
+
+def forgeries(lab):
+    """While `there` runs from a to b. The first frame is a's own, to show that the count can be above zero."""
+    hosts, labels = lab.wiring.endpoints, lab.wiring.labels
+    circuit = re.search(r"dl_dst=(06:\S+?),", "".join(flows(lab, lab.layout.anchors[CHAIN[0]])))[1]
+    ether = {"src": hosts["a"].mac, "dst": circuit}
+    packet = IP(src=hosts["a"].address, dst=hosts["b"].address) / UDP(sport=9000, dport=7)
+    attempts = {
+        "honest": ("a", Ether(**ether) / packet),
+        "another's address": ("forger", Ether(**ether) / packet),
+        "own address": ("forger", Ether(**ether) / IP(src=hosts["forger"].address, dst=hosts["b"].address) / UDP()),
+        "access label": ("forger", Ether(**ether) / MPLS(label=labels[Hop("up", "a", CHAIN[0])]) / packet),
+        "last label": ("forger", Ether(**ether) / MPLS(label=labels[Hop("down", "b", "last")]) / packet),
+        "probe": ("forger", Ether(src=circuit, dst="0a:00:00:00:00:01") / MPLS(label=labels[Hop("up", "a", CHAIN[0])])),
+        "label past the meter": ("a", Ether(**ether) / MPLS(label=labels[Hop("up", "a", CHAIN[0])]) / packet),
+        "vlan past the shaping": ("a", Ether(**ether) / Dot1Q(vlan=5) / packet),
+    }
+    lab.idle(0.5)
+    carried = {}
+    for name, (endpoint, frame) in attempts.items():
+        host = lab.network.host(endpoint)
+        with namespaces.inside(host.pid), socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) as sock:
+            before = on_trunks(lab), counter("to-h2", "tx_packets")
+            sock.sendto(bytes(frame), (host.defaultIntf().name, 0))
+        lab.idle(0.1)
+        carried[name] = [on_trunks(lab) > before[0], counter("to-h2", "tx_packets") > before[1]]
+    lab.release("there", "back")
+    return carried
+
+
+def rates(lab):
+    """Offer each pathlet more than it takes, and time what leaves while it has a queue."""
+    pathlets, measured = Pathlets(lab), {}
+    for device in (pathlets.trunk, pathlets.exit):  # one emulated processor offers 10 Gbit/s only in large frames
+        run("ip", "link", "set", "dev", device, "mtu", "65000")
+    for rate in RATES_MBPS:
+        size = int(min(64_000, max(100, rate * 100)))
+        seconds = 2 if rate < 1 else 0.2 if rate < 10_000 else 0.03
+        frame, frames_per_s = pathlets.frame(f"rate-{rate}", size), rate * 1e6 / 8 / size
+        marks, start, sent = [], time.monotonic(), 0
+        for until_s in (seconds, 2 * seconds):
+            while (elapsed_s := time.monotonic() - start) < until_s:
+                if sent < 150 * (size < 2000) + 2.5 * frames_per_s * elapsed_s:
+                    sent += 1
+                    try:
+                        pathlets.socket.send(frame)
+                    except OSError:  # its queue is full
+                        continue
+                else:
+                    time.sleep(1 / frames_per_s)
+            marks.append((time.monotonic(), counter(pathlets.exit, "rx_bytes")))
+        (began, before), (ended, after) = marks
+        measured[str(rate)] = (after - before) * 8e-6 / (ended - began)
+        while "backlog 0b" not in run("tc", "-s", "qdisc", "show", "dev", pathlets.trunk, "root"):
+            time.sleep(seconds)
+    return measured
+
+
+def long_and_fast(lab):
+    def slow_down():
+        event(lab, "degrade", "pathlet", "long", Impairment(add_latency_ms=1))
+
+    return {"passed": Pathlets(lab).passed("long", 3000, 0.5, meanwhile=slow_down)}
+
+
+def parallel_pathlets(lab):
+    pathlets, passed = Pathlets(lab), {}
+    for action in ("fail", "restore"):
+        event(lab, action, "pathlet", "twin-1")
+        passed[action] = [pathlets.passed(name, 10, 0.05) for name in ("twin-1", "twin-2")]
+    return passed
+
+
+def listening(lab):
+    return re.findall(r"^LISTEN\s+\d+\s+\d+\s+(\S+)", run("ss", "-ltn"), re.MULTILINE)
+
+
+def quick_admissions(lab):
+    empty = flows(lab)
+    for number in range(100):
+        lab.order("request", request(f"q{number}", "a", "b", mbps=0.1))
+        if number % 10:
+            lab.order("release", f"q{number}")
+    lab.wait_for(lambda: sum(notice.kind == "released" for notice in lab.notices) >= 92, "the releases")
+    seen = {"admitted": sorted(lab.paths), "differing": lab.ask("audit"), "extra": len(flows(lab)) - len(empty)}
+    lab.release(*lab.paths)
+    return seen | {"left": sorted(set(flows(lab)) ^ set(empty)), "books": lab.ask("leftovers")}
+
+
+def reconnection(lab):
+    """Spoil an anchor's table while it is cut off. Its other rules should not be written again."""
+    anchor = lab.layout.anchors["near"]
+    lab.admit(request("kept", "w", "e"))
+    before = flows(lab, anchor)
+    run("ovs-ofctl", "-OOpenFlow13", "add-flow", anchor.name, "priority=7,ip,actions=flood")
+    run("ovs-ofctl", "-OOpenFlow13", "del-flows", anchor.name, "in_port=LOCAL")
+    differing = lab.ask("audit")
+    lab.idle(1)
+    spoilt_at = time.monotonic()
+    run("ovs-appctl", "bridge/reconnect", anchor.name)
+    lab.wait_for(lambda: lab.notices[-1].kind == "reachable", "the anchor to reconnect")
+    listing = run("ovs-ofctl", "-OOpenFlow13", "dump-flows", anchor.name)
+    ages_s = sorted(float(age) - (time.monotonic() - spoilt_at) for age in re.findall(r"duration=([\d.]+)", listing))
+    seen = {"differing": differing, "mended": flows(lab, anchor) == before, "rewritten": sum(a < 0.5 for a in ages_s)}
+    lab.release("kept")
+    return seen
+
+
+def middle_anchor_disconnected(lab):
+    others = [bridge for bridge in lab.layout.bridges if bridge.name in ("e1", "a9", "a10", "a12")]
+    empty, seen = flows(lab, *others), {}
+    for name, bound_ms in (("tight", 12), ("loose", 50)):
+        event(lab, "disconnect", "anchor", "near")  # the controller cannot know yet
+        answer = lab.admit(request(name, "w", "e", bound_ms))
+        seen[name] = answer.reason or answer.paths[0].ixps
+        lab.release(*lab.paths)
+        seen[f"{name}: left"] = sorted(set(flows(lab, *others)) ^ set(empty))
+        event(lab, "restore", "anchor", "near")
+        lab.wait_for_switches()
+    return seen | {"differing": lab.ask("audit"), "books": lab.ask("leftovers")}
+
+
+def port_status(lab):
+    """With no probes running yet, only the anchor's own word can tell."""
+    lab.admit(request("moved", "w", "e"))
+    run("ip", "link", "set", "dev", lab.layout.anchors["near"].trunk, "down")
+    repaired = lab.wait_for_notice("moved", "repaired")
+    run("ip", "link", "set", "dev", lab.layout.anchors["near"].trunk, "up")
+    lab.wait_for(lambda: any(notice.kind == "anchor_up" for notice in lab.notices), "the port to come up")
+    lab.release("moved")
+    return repaired.paths[0].ixps
+
+
+def path_and_spare_together(lab):
+    """After each pair of failures: the controller's word, and whether a packet gets through."""
+    empty, rounds = flows(lab), []
+    lab.order("start_monitoring")
+    with namespaces.inside(lab.network.host("w").pid):
+        source = socket.socket(type=socket.SOCK_DGRAM)
+    with namespaces.inside(lab.network.host("e").pid):
+        sink = socket.socket(type=socket.SOCK_DGRAM)
+    sink.bind(("", 7))
+    sink.settimeout(0.06)
+    lab.admit(request("pair", "w", "e", protection="standby"))
+    for number in range(20):
+        failed = [path.pathlets[number % 2] for path in lab.paths["pair"] if path]
+        for pathlet in failed:
+            event(lab, "fail", "pathlet", pathlet)
+            lab.idle(0.01)
+        lab.idle(0.2)
+        states = [n.kind for n in lab.notices if n.request == "pair" and n.kind in ("up", "degraded", "down")]
+        source.sendto(b"", (lab.wiring.endpoints["e"].address, 7))
+        try:
+            through = sink.recv(1) == b""
+        except TimeoutError:
+            through = False
+        rounds.append([states[-1] if states else "up", through])
+        for pathlet in failed:
+            event(lab, "restore", "pathlet", pathlet)
+        lab.idle(0.1 if number % 5 else 2.5)
+    differing = lab.ask("audit")
+    lab.release("pair")
+    return {"rounds": rounds, "differing": differing, "left": sorted(set(flows(lab)) ^ set(empty))} | {
+        "books": lab.ask("leftovers")
+    }
+
+
+def shaping_is_checked(lab):
+    def complaint(action):
+        try:
+            action()
+        except CannotRun as error:
+            return str(error)
+
+    anchor = lab.layout.anchors["y"]
+    run(
+        "ovs-vsctl", "set", "Port", anchor.trunk, "other_config:x=1", "--", "set", "Bridge", anchor.name, "stp_enable=0"
+    )
+    seen = {"after_reconfiguring": complaint(lab.network.shaper.verify)}
+    run("tc", "qdisc", "change", "dev", anchor.trunk, "parent", "1:2", "handle", "2:", "netem", "delay", "9ms")
+    seen["after_tampering"] = complaint(lab.network.shaper.verify)
+    broken = Shaper()
+    broken.add("key", "no-such-device", by_label(100), Shape(1))
+    return seen | {"failed_tc": complaint(broken.build)}
+
+
+def controller_error(lab):
+    lab.order("release", "never admitted")
+    try:
+        lab.idle(5)
+    except CannotRun as error:
+        return str(error)
+
+
+EXPERIMENTS = [
+    nothing_floods,
+    five_pathlets,
+    forgeries,
+    rates,
+    long_and_fast,
+    parallel_pathlets,
+    listening,
+    quick_admissions,
+    reconnection,
+    middle_anchor_disconnected,
+    port_status,
+    path_and_spare_together,
+    shaping_is_checked,
+    controller_error,
+]

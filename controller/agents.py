@@ -24,6 +24,9 @@ class Agents:
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.bind((address, 0))
 
+    def add_labels(self, labels: dict[Hop, int]) -> None:
+        self._hops |= {label: hop for hop, label in labels.items()}
+
     def listen(self, take: Callable[[bytes], None]) -> None:
         """Call `take` with each agent's datagram, from a thread of its own."""
 

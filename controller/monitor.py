@@ -1,13 +1,12 @@
 """Which pathlets to probe, and which to trust. It sees probe reports and advertised latencies, and nothing else."""
 
-import itertools
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from controller.circuits import Circuit, Hop, Link
-from topologies.model import Topology
+from topologies.model import Pathlet, Topology
 
 PROBE_BYTES = 60
 ALARM_AFTER = 3
@@ -17,8 +16,8 @@ FAST_MS = 10.0
 STEADY_MS = 50.0
 """Where copies or parity cover a failure, and on pathlets that are earning trust back."""
 ROTATION_S = 1.0
-ROTATION_HOPS = 40
-"""So many idle directed pathlets get one probe in each turn of the rotation."""
+ROTATION_PATHLETS = 20
+"""So many idle pathlets get one probe each way in each turn of the rotation."""
 MOST_IN_USE_PER_S, MOST_DISTRUSTED_PER_S = 1600.0, 400.0
 """Beyond these totals all intervals stretch alike, so that probes cannot swamp the emulator."""
 
@@ -97,7 +96,8 @@ class Monitor:
         self._advertised = {Link(p.id): (p.latency_ms, p.bandwidth_mbps) for p in topology.pathlets}
         for endpoint in topology.endpoints:
             self._advertised |= {Link(endpoint.id, way.ixp): (way.latency_ms, float("inf")) for way in endpoint.access}
-        self._rotation = itertools.cycle([Hop("transit", p, ends[i]) for i in (0, 1) for p, ends in self._ends.items()])
+        self._turn: list[str] = []
+        """The pathlets that are still to come in this round of the rotation."""
         self._in_turn: list[Hop] = []
         self._in_use: Counter[tuple[Hop, float]] = Counter()
         self._distrusted: dict[Hop, None] = {}
@@ -110,8 +110,22 @@ class Monitor:
     def unwatch(self, circuit: Circuit) -> None:
         self._in_use -= self._probed(circuit)
 
+    def advertise(self, pathlet: Pathlet) -> None:
+        self._ends[pathlet.id] = (pathlet.a, pathlet.b)
+        self._advertised[Link(pathlet.id)] = (pathlet.latency_ms, pathlet.bandwidth_mbps)
+
+    def withdraw(self, pathlet_id: str) -> None:
+        for ixp in self._ends.pop(pathlet_id):
+            self._distrusted.pop(Hop("transit", pathlet_id, ixp), None)
+            self._recent.pop(Hop("transit", pathlet_id, ixp), None)
+        del self._advertised[Link(pathlet_id)]
+        self._standings.pop(Link(pathlet_id), None)
+        self._in_turn = [hop for hop in self._in_turn if hop.id != pathlet_id]
+
     def rotate(self) -> None:
-        self._in_turn = list(itertools.islice(self._rotation, min(ROTATION_HOPS, 2 * len(self._ends))))
+        self._turn = self._turn or list(reversed(self._ends))
+        now = [self._turn.pop() for _ in range(min(ROTATION_PATHLETS, len(self._turn)))]
+        self._in_turn = [Hop("transit", pathlet, ixp) for pathlet in now for ixp in self._ends.get(pathlet, ())]
 
     def far_end(self, hop: Hop) -> str:
         """The anchor that a transit hop leads to."""
@@ -139,6 +153,8 @@ class Monitor:
 
     def report(self, hop: Hop, report: Report, now: float) -> Finding | None:
         """Take in a report, and say if it changes whether the link is trusted."""
+        if hop.link not in self._advertised:
+            return None
         standing = self._standings.get(hop.link) or self._standings.setdefault(hop.link, _Standing())
         record = standing.record
         record.arrived += report.arrived

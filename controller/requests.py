@@ -64,6 +64,8 @@ class Terms:
     """Kept free under every latency bound."""
     header_bytes: int = 0
     """What a pathlet carries for each message, beyond the message."""
+    drains: bool = True
+    """Whether an old path stays booked until its last packets have arrived. With no data plane there are none."""
 
     def path_mbps(self, request: Request) -> float:
         """What to book on each of the request's paths."""

@@ -1,9 +1,9 @@
 """The running controller: one loop, on one thread, that owns the broker, the monitor and the fabric."""
 
 import queue
-import socket
+import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import NoReturn
@@ -11,12 +11,15 @@ from typing import NoReturn
 from controller import rules
 from controller.agents import Agents
 from controller.broker import Broker, Command, Lay, Lift, Notice, Steer
+from controller.circuits import Hop
 from controller.monitor import ROTATION_S, Monitor
-from controller.openflow import app
+from controller.openflow.app import Switchboard
 from controller.openflow.fabric import HEARTBEAT_S, Connection, Fabric
 from controller.wiring import Wiring
 
 COUNTERS_S = 0.5
+GATHER_S = 5.0
+"""How long a new controller waits for all its switches before it takes requests without some."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,19 +33,32 @@ class Rate:
 
 
 class Controller:
-    def __init__(self, broker: Broker, monitor: Monitor, wiring: Wiring, tell: Callable[[Notice | Rate], None]) -> None:
+    def __init__(
+        self,
+        broker: Broker,
+        monitor: Monitor,
+        wiring: Wiring,
+        switchboard: Switchboard,
+        generation: int,
+        tell: Callable[[Notice | Rate], None],
+    ) -> None:
         """`tell` is called on the loop's thread. Only `post` may be called from another."""
         self.broker = broker
         self.monitor = monitor
         self.monitoring = False
         """Probes and counters start once this is set."""
-        self._wiring = wiring
+        self.wiring = wiring
         self._tell = tell
         self._ixps = {switch.dpid: ixp for ixp, switch in wiring.anchors.items()}
         self._edges = [switch.dpid for switch in wiring.edges]
-        self.fabric = Fabric([*self._ixps, *self._edges], time.time, self._reachable)
+        self.fabric = Fabric([*self._ixps, *self._edges], generation, time.time, self._reachable)
         self._agents = Agents(wiring, monitor, "127.0.0.1")
-        self._inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._inbox = switchboard.inbox
+        switchboard.events = self
+        self._unmet = set(self._ixps)
+        self._held: list[Callable[[], None]] | None = []
+        self._hold_until = time.time() + GATHER_S
+        self._ports_down: set[tuple[int, int]] = set()
         self._ingress: dict[int, list[rules.Rule]] = {}
         self._counted: dict[int, tuple[float, dict[int, tuple[int, int]]]] = {}
         self._orders_are_stale = False
@@ -55,9 +71,19 @@ class Controller:
     def post(self, action: Callable[[], None]) -> None:
         self._inbox.put(action)
 
-    def run(self, listeners: Sequence[socket.socket]) -> NoReturn:
+    def when_ready(self, action: Callable[[], None]) -> None:
+        if self._held is None:
+            action()
+        else:
+            self._held.append(action)
+
+    def add_labels(self, labels: dict[Hop, int]) -> None:
+        self.wiring.labels.update(labels)
+        self._agents.add_labels(labels)
+
+    def run(self) -> NoReturn:
         """Serve until something raises."""
-        app.start(listeners, self.post, self)
+        sys.setswitchinterval(0.0005)  # os-ken's threads send and receive while this one searches
         self._agents.listen(lambda datagram: self.post(partial(self._take_reports, datagram)))
         while True:
             deadlines = (*self._chores_due.values(), self.broker.next_tick, self.fabric.next_deadline)
@@ -78,18 +104,22 @@ class Controller:
         for command in commands:
             match command:
                 case Lay(circuit, urgent):
-                    new = rules.circuit_rules(self._wiring, circuit)
+                    new = rules.circuit_rules(self.wiring, circuit)
                     self.fabric.change((), new, partial(self._confirmed, circuit.id), urgent=urgent)
                     self.monitor.watch(circuit)
                 case Lift(circuit):
-                    self.fabric.change(rules.circuit_rules(self._wiring, circuit), ())
+                    self.fabric.change(rules.circuit_rules(self.wiring, circuit), ())
                     self.monitor.unwatch(circuit)
                 case Steer():
                     old = self._ingress.pop(command.numbers[0], [])
-                    if ingress := list(rules.ingress_rules(self._wiring, command)):
+                    if ingress := list(rules.ingress_rules(self.wiring, command)):
                         self._ingress[command.numbers[0]] = ingress
                     self.fabric.change(old, ingress, partial(self._confirmed, command.token))
                 case Notice():
+                    if command.pathlet:
+                        self.monitor.advertise(command.pathlet)
+                    elif command.kind == "withdrawn" and command.link:
+                        self.monitor.withdraw(command.link.id)
                     self._tell(command)
             self._orders_are_stale = True
 
@@ -106,11 +136,21 @@ class Controller:
 
     def port_changed(self, dpid: int, port: int, up: bool) -> None:
         ixp = self._ixps.get(dpid)
-        if ixp is not None and port == self._wiring.anchors[ixp].trunk_port:
+        if ixp is not None and port == self.wiring.anchors[ixp].trunk_port:
             self.carry_out(self.broker.anchor_forwarding(ixp, up, time.time()))
+        elif up == ((dpid, port) in self._ports_down):
+            self._ports_down ^= {(dpid, port)}
+            for link, ports in self.wiring.ports_by_link.items():
+                if (dpid, port) in ports:
+                    fault = None if self._ports_down.isdisjoint(ports) else "port"
+                    self.carry_out(self.broker.link_changed(link, time.time(), fault=fault))
 
     def _keep_time(self) -> None:
         now = time.time()
+        if self._held is not None and (now > self._hold_until or not self.fabric.unreachable()):
+            held, self._held = self._held, None
+            for action in held:
+                action()
         if (tick := self.broker.next_tick) is not None and tick <= now:
             self.carry_out(self.broker.tick(now))
         for chore, period_s in self._chores.items():
@@ -126,7 +166,9 @@ class Controller:
 
     def _reachable(self, dpid: int, reachable: bool) -> None:
         if dpid in self._ixps:
-            self.carry_out(self.broker.anchor_reachable(self._ixps[dpid], reachable, time.time()))
+            notice, *commands = self.broker.anchor_reachable(self._ixps[dpid], reachable, time.time())
+            self.carry_out(commands if dpid in self._unmet else (notice, *commands))  # a first meeting is no news
+            self._unmet.discard(dpid)
 
     def _rotate(self) -> None:
         if self.monitoring:

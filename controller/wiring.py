@@ -1,11 +1,12 @@
 """How the multigraph is laid out on switches: datapath ids, ports, labels and addresses."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 
-from controller.circuits import Hop
+from controller.circuits import Hop, Link
 from controller.requests import Request
+from topologies.model import Pathlet
 
 PROBE_MAC = "0a:00:00:00:00:01"
 FIRST_LANE_PORT = 9000
@@ -18,7 +19,8 @@ _FIRST_GROUP = IPv4Address("239.1.0.0")
 @dataclass(frozen=True, slots=True)
 class Switch:
     dpid: int
-    trunk_port: int
+    trunk_port: int | None = None
+    """The one port that all its pathlets use, if it is built that way."""
     probe_port: int | None = None
     agent: tuple[str, int] | None = None
     """Where its probe agent takes orders."""
@@ -38,7 +40,20 @@ class Attachment:
 class Wiring:
     anchors: Mapping[str, Switch]
     endpoints: Mapping[str, Attachment]
-    labels: Mapping[Hop, int]
+    labels: dict[Hop, int]
+    ports: Mapping[Hop, tuple[int, int]] = field(default_factory=dict)
+    """For a hop that is not on trunks: the port that it leaves one switch by, and enters the next by."""
+    ports_by_link: Mapping[Link, frozenset[tuple[int, int]]] = field(default_factory=dict)
+    """The same ports, each with its dpid. A link is broken while one of them is down."""
+
+    def carries(self, pathlet: Pathlet) -> bool:
+        return all(Hop("transit", pathlet.id, ixp) in self.labels for ixp in (pathlet.a, pathlet.b))
+
+    def way_out(self, hop: Hop, near: Switch) -> int:
+        return self.ports[hop][0] if near.trunk_port is None else near.trunk_port
+
+    def way_in(self, hop: Hop, far: Switch) -> int:
+        return self.ports[hop][1] if far.trunk_port is None else far.trunk_port
 
     @property
     def edges(self) -> list[Switch]:

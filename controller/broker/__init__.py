@@ -7,6 +7,6 @@ nothing is overbooked.
 """
 
 from controller.broker.broker import Broker
-from controller.broker.commands import Command, Lay, Lift, Notice, Steer
+from controller.broker.commands import Command, Entry, Lay, Lift, Notice, Steer
 
-__all__ = ["Broker", "Command", "Lay", "Lift", "Notice", "Steer"]
+__all__ = ["Broker", "Command", "Entry", "Lay", "Lift", "Notice", "Steer"]

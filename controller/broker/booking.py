@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from controller.broker.commands import Kind, Lanes, State
+from controller.broker.commands import Entry, Kind, Lanes, State
 from controller.circuits import Circuit, Hop
 from controller.embedding import Path
 from controller.requests import Request
@@ -28,6 +28,7 @@ class Booking:
     steering: int | None = None
     """The token of a change of ingress that is not confirmed yet."""
     news: list[Kind] = field(default_factory=list)
+    announced: tuple[Path | None, ...] = ()
     booked: frozenset[Hop] = frozenset()
     searched_at: int = -1
     """The broker's epoch at the last search for a repair. Until that changes, another would find the same."""
@@ -48,9 +49,9 @@ class Booking:
         used = [self.circuits[self.active]] if self.request.protection == "standby" else self.circuits
         return (tuple(filter(None, used)),)
 
-    def paths(self) -> tuple[Path | None, ...]:
+    def entry(self) -> Entry:
         ordered = self.circuits[self.active :] + self.circuits[: self.active]
-        return tuple(path for circuit in ordered for path in (circuit.route if circuit else (None,)))
+        return Entry(self.request, self.numbers, self.path_mbps, tuple((c.id, c.route) if c else None for c in ordered))
 
     def retire(self, place: int, successor: Circuit | None = None) -> None:
         if old := self.circuits[place]:

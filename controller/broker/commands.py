@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from controller.circuits import Circuit, Link
+from controller.circuits import Circuit, Link, Route
 from controller.embedding import Path
 from controller.requests import Request
+from topologies.model import Pathlet
 
 Lanes = tuple[tuple[Circuit, ...], ...]
 """For each of a sender's lanes, the circuits that get its packets."""
@@ -41,10 +42,26 @@ State = Literal["up", "degraded", "down"]
 """Whether all of a request's paths are sound, enough of them, or too few."""
 
 Kind = (
-    Literal["admitted", "refused", "released", "switched", "repaired", "moved"]
+    Literal["admitted", "refused", "released", "switched", "repaired", "moved", "replanned"]
     | State
     | Literal["detected", "trusted", "unreachable", "reachable", "anchor_down", "anchor_up"]
+    | Literal["advertised", "withdrawn", "took_over"]
 )
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """A line of the ledger: all that another controller needs to carry on with a booking, rule for rule."""
+
+    request: Request
+    numbers: tuple[int, ...]
+    path_mbps: float
+    routes: tuple[tuple[int, Route] | None, ...]
+    """Each with its circuit's id. With `standby` the one in use is first."""
+
+    @property
+    def paths(self) -> tuple[Path | None, ...]:
+        return tuple(path for route in self.routes for path in (route[1] if route else (None,)))
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +79,8 @@ class Notice:
     link: Link | None = None
     anchor: str | None = None
     reason: str | None = None
+    entry: Entry | None = None
+    pathlet: Pathlet | None = None
 
 
 Command = Lay | Lift | Steer | Notice

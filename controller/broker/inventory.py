@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import cached_property
 
 from controller.broker.booking import Booking
@@ -20,33 +19,65 @@ def _risks(pathlet: Pathlet) -> tuple[Risk, ...]:
     return (pathlet.isp, *pathlet.risk_groups)
 
 
+def for_sale(p: Pathlet) -> Pathlet:
+    """What the broker knows of a pathlet and may sell: its advertised values, less the probes' share."""
+    return Pathlet(p.id, p.a, p.b, p.isp, p.latency_ms, p.bandwidth_mbps - probe_mbps(p.bandwidth_mbps), p.risk_groups)
+
+
 class Inventory:
     def __init__(self, topology: Topology) -> None:
-        for_sale = tuple(
-            Pathlet(p.id, p.a, p.b, p.isp, p.latency_ms, p.bandwidth_mbps - probe_mbps(p.bandwidth_mbps), p.risk_groups)
-            for p in topology.pathlets
-        )
-        self._topology = replace(topology, pathlets=for_sale)
-        self.pathlets = {pathlet.id: pathlet for pathlet in for_sale}
+        self._ixps = topology.ixps
+        self.pathlets = {pathlet.id: for_sale(pathlet) for pathlet in topology.pathlets}
         self.endpoints = {endpoint.id: endpoint for endpoint in topology.endpoints}
-        self.substrate = Substrate(self._topology)
-        self._exposed: defaultdict[Risk, list[str]] = defaultdict(list)
-        for pathlet in for_sale:
+        self.substrate = self._empty_substrate()
+        self.condemned: set[int] = set()
+        """Circuits that work, but have to leave a pathlet."""
+        self._exposed: defaultdict[Risk, set[str]] = defaultdict(set)
+        for pathlet in self.pathlets.values():
             for risk in _risks(pathlet):
-                self._exposed[risk].append(pathlet.id)
+                self._exposed[risk].add(pathlet.id)
         self._broken: set[Link] = set()
+        self._closed: set[Link] = set()
         self._unreachable: set[str] = set()
         self._down: set[str] = set()
 
     @cached_property
     def pristine(self) -> Substrate:
         """The substrate with nothing booked and nothing broken."""
-        return Substrate(self._topology)
+        return self._empty_substrate()
+
+    def _empty_substrate(self) -> Substrate:
+        return Substrate(Topology(self._ixps, tuple(self.pathlets.values())))
+
+    def close(self, pathlet_id: str) -> None:
+        """Put nothing new on it until it is replaced."""
+        self._closed.add(Link(pathlet_id))
+        self.substrate.set_usable(pathlet_id, False)
+
+    def replace(self, pathlet_id: str, new: Pathlet | None) -> None:
+        """Add, change or remove a pathlet on which nothing is booked."""
+        link = Link(pathlet_id)
+        self._closed.discard(link)
+        vars(self).pop("pristine", None)
+        if old := self.pathlets.pop(pathlet_id, None):
+            self.substrate.remove_pathlet(pathlet_id)
+            for risk in _risks(old):
+                self._exposed[risk].discard(pathlet_id)
+        if new is None:
+            self._broken.discard(link)
+            return
+        self.pathlets[pathlet_id] = for_sale(new)
+        self.substrate.add_pathlet(self.pathlets[pathlet_id])
+        self.substrate.set_usable(pathlet_id, link not in self._broken)
+        for risk in _risks(new):
+            self._exposed[risk].add(pathlet_id)
 
     def set_link(self, link: Link, sound: bool) -> bool:
         """Return whether this is news, as do the other setters."""
         if not link.ixp:
-            self.substrate.set_usable(link.id, sound)
+            if link.id not in self.pathlets:
+                return False
+            self.substrate.set_usable(link.id, sound and link not in self._closed)
         if (link in self._broken) != sound:
             return False
         self._broken ^= {link}
@@ -70,7 +101,8 @@ class Inventory:
         return ixp not in self._unreachable and ixp not in self._down
 
     def in_service(self) -> Iterator[Pathlet]:
-        working = (pathlet for pathlet in self.pathlets.values() if Link(pathlet.id) not in self._broken)
+        barred = {link.id for link in self._broken | self._closed if not link.ixp}
+        working = (pathlet for pathlet in self.pathlets.values() if pathlet.id not in barred)
         return (pathlet for pathlet in working if self.is_open(pathlet.a) and self.is_open(pathlet.b))
 
     def is_impaired(self) -> bool:
@@ -78,10 +110,16 @@ class Inventory:
 
     def is_sound(self, circuit: Circuit | None) -> bool:
         """An anchor that is out of reach keeps its rules, so that alone harms no circuit."""
-        return circuit is not None and self._broken.isdisjoint(circuit.links) and self._down.isdisjoint(circuit.anchors)
+        if circuit is None or circuit.id in self.condemned:
+            return False
+        if self._broken and not self._broken.isdisjoint(circuit.links):
+            return False
+        return not self._down or self._down.isdisjoint(circuit.anchors)
 
     def can_lay(self, circuit: Circuit) -> bool:
-        return self.is_sound(circuit) and self._unreachable.isdisjoint(circuit.anchors)
+        if self._closed and not self._closed.isdisjoint(circuit.links):
+            return False
+        return self.is_sound(circuit) and (not self._unreachable or self._unreachable.isdisjoint(circuit.anchors))
 
     def access(self, endpoint: str) -> tuple[Access, ...]:
         return tuple(way for way in self.endpoints[endpoint].access if Link(endpoint, way.ixp) not in self._broken)
@@ -128,7 +166,7 @@ class Inventory:
 
     def has_room(self, circuit: Circuit, mbps: float) -> bool:
         transit = (hop for hop in circuit.hops if hop.kind == "transit")
-        return all(self.substrate.free_mbps(hop.id, hop.ixp) >= mbps for hop in transit)
+        return all(hop.id in self.pathlets and self.substrate.free_mbps(hop.id, hop.ixp) >= mbps for hop in transit)
 
     def _pieces(self, hops: Iterable[Hop]) -> list[Path]:
         return [Path((hop.ixp, self.pathlets[hop.id].far_end(hop.ixp)), (hop.id,), 0.0) for hop in hops]

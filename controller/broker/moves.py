@@ -12,6 +12,8 @@ from controller.broker.planner import Planner
 from controller.embedding import Demand, Path, defragment, reconfigure
 from controller.requests import Request
 
+SAMPLER = "pd"
+"""Its paths are disjoint, so a request is offered a way round the pathlet that it is in the way on."""
 TIME_LIMIT_S = 1.0
 """For the solver. The controller deals with nothing else meanwhile."""
 
@@ -31,7 +33,7 @@ def make_room(planner: Planner, bookings: Mapping[str, Booking], request: Reques
     demand, movable = planner.demands(request)[0], _movable(planner, bookings)
     if not (movable and demand.latency_ms >= 0 and demand.sources and demand.targets):
         return None
-    found = reconfigure(planner.inventory.substrate, demand, movable, time_limit_s=TIME_LIMIT_S)
+    found = reconfigure(planner.inventory.substrate, demand, movable, algorithm=SAMPLER, time_limit_s=TIME_LIMIT_S)
     if found is None:
         return None
     path, moves = found
@@ -43,7 +45,7 @@ def make_room(planner: Planner, bookings: Mapping[str, Booking], request: Reques
 
 def tidy(planner: Planner, bookings: Mapping[str, Booking]) -> Rearrangement:
     movable = _movable(planner, bookings)
-    moves = defragment(planner.inventory.substrate, movable, time_limit_s=TIME_LIMIT_S)
+    moves = defragment(planner.inventory.substrate, movable, algorithm=SAMPLER, time_limit_s=TIME_LIMIT_S)
     return Rearrangement([(bookings[name], moves[name]) for name in _in_order(planner, movable, moves)])
 
 

@@ -5,6 +5,7 @@ log it. The caller binds the listening sockets, which os-ken would bind on every
 """
 
 import logging
+import queue
 import selectors
 import socket
 import threading
@@ -19,11 +20,12 @@ from os_ken.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_c
 from os_ken.ofproto import ofproto_v1_3 as of
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
+from controller.lease import Deposed
 from controller.openflow import messages
 from controller.openflow.fabric import Connection
 from controller.rules import Rule
 
-Post = Callable[[Callable[[], None]], None]
+_DEPOSED = {(of.OFPET_BAD_REQUEST, of.OFPBRC_IS_SLAVE), (of.OFPET_ROLE_REQUEST_FAILED, of.OFPRRFC_STALE)}
 
 
 class SwitchError(RuntimeError):
@@ -45,6 +47,9 @@ class _Connection:
         self.dpid: int = datapath.id
         self._datapath = datapath
         self._questions: dict[int, tuple[list[Any], Callable[[list[Any]], None]]] = {}
+
+    def claim(self, generation: int) -> None:
+        self._send(parser.OFPRoleRequest(self._datapath, of.OFPCR_ROLE_MASTER, generation))
 
     def write(self, add: Sequence[Rule], replace: Sequence[Rule], remove: Sequence[Rule]) -> int:
         datapath = self._datapath
@@ -95,10 +100,10 @@ class _Connection:
 class CxpApp(app_manager.OSKenApp):
     OFP_VERSIONS = (of.OFP_VERSION,)
 
-    def __init__(self, post: Post, events: Events) -> None:
+    def __init__(self, switchboard: "Switchboard") -> None:
         super().__init__()
-        self._post = post
-        self._events = events
+        self._switchboard = switchboard
+        self._post = switchboard.inbox.put
         self._connections: dict[Any, _Connection] = {}
 
     @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])
@@ -122,20 +127,24 @@ class CxpApp(app_manager.OSKenApp):
     def _change_state(self, datapath: Any, state: str) -> None:
         if state == MAIN_DISPATCHER:
             connection = self._connections[datapath] = _Connection(datapath)
-            self._events.connected(connection, {number: messages.is_up(p) for number, p in datapath.ports.items()})
+            self._switchboard.events.connected(
+                connection, {number: messages.is_up(p) for number, p in datapath.ports.items()}
+            )
         elif datapath in self._connections:
-            self._events.disconnected(self._connections.pop(datapath))
+            self._switchboard.events.disconnected(self._connections.pop(datapath))
 
     def _dispatch(self, message: Any) -> None:
         connection = self._connections.get(message.datapath)
         if connection is None:
             return
         if message.msg_type == of.OFPT_BARRIER_REPLY:
-            self._events.answered(connection, message.xid)
+            self._switchboard.events.answered(connection, message.xid)
         elif message.msg_type == of.OFPT_PORT_STATUS:
             up = message.reason != of.OFPPR_DELETE and messages.is_up(message.desc)
-            self._events.port_changed(connection.dpid, message.desc.port_no, up)
+            self._switchboard.events.port_changed(connection.dpid, message.desc.port_no, up)
         elif message.msg_type == of.OFPT_ERROR:
+            if (message.type, message.code) in _DEPOSED:
+                raise Deposed(f"switch {connection.dpid} has a newer master")
             cause = of.ofp_error_code_to_str(message.type, message.code)
             raise SwitchError(f"switch {connection.dpid} refused a message: {cause}")
         else:
@@ -154,13 +163,24 @@ class _Datapath(controller.Datapath):
             self.send(b"", close_socket=True)
 
 
-def start(listeners: Sequence[socket.socket], post: Post, events: Events) -> None:
-    """Serve the switches that connect to `listeners`. This can be done once in a process."""
+class Switchboard:
+    """Accepts the switches that connect to `listeners`, and keeps them connected. A process can have only one.
 
-    def serve() -> None:
+    What they say waits in `inbox`. A standby is a controller that has not begun to read it.
+    """
+
+    events: Events
+    """Set by whoever reads the inbox."""
+
+    def __init__(self, listeners: Sequence[socket.socket]) -> None:
+        self.inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        # Threads are daemons if the one that starts them is, so none of os-ken's outlives the controller.
+        threading.Thread(target=self._serve, args=(listeners,), daemon=True).start()
+
+    def _serve(self, listeners: Sequence[socket.socket]) -> None:
         try:
             manager = app_manager.AppManager.get_instance()
-            for app in (manager.instantiate(ofp_handler.OFPHandler), manager.instantiate(CxpApp, post, events)):
+            for app in (manager.instantiate(ofp_handler.OFPHandler), manager.instantiate(CxpApp, self)):
                 app_manager.OSKenApp.start(app)  # OFPHandler's own start would listen by itself
             selector = selectors.DefaultSelector()
             for listener in listeners:
@@ -170,10 +190,7 @@ def start(listeners: Sequence[socket.socket], post: Post, events: Events) -> Non
                     with suppress(ConnectionError):
                         threading.Thread(target=_Datapath(*key.data.accept()).serve).start()
         except Exception as error:
-            post(partial(_raise, error))
-
-    # Threads are daemons if the one that starts them is, so none of os-ken's outlives the controller.
-    threading.Thread(target=serve, daemon=True).start()
+            self.inbox.put(partial(_raise, error))
 
 
 def _raise(error: Exception) -> None:

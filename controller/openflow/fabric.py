@@ -20,6 +20,9 @@ MOST_HEARTBEATS_PER_S = 20
 class Connection(Protocol):
     dpid: int
 
+    def claim(self, generation: int) -> None:
+        """Become the switch's master, which makes any earlier master a slave."""
+
     def write(self, add: Sequence[Rule], replace: Sequence[Rule], remove: Sequence[Rule]) -> int:
         """Send the changes and a barrier, and return the barrier's id."""
 
@@ -61,8 +64,14 @@ class _Switch:
 
 class Fabric:
     def __init__(
-        self, dpids: Iterable[int], clock: Callable[[], float], on_reachable: Callable[[int, bool], None]
+        self,
+        dpids: Iterable[int],
+        generation: int,
+        clock: Callable[[], float],
+        on_reachable: Callable[[int, bool], None],
     ) -> None:
+        """`generation` is greater than that of every controller before this one."""
+        self._generation = generation
         self._switches = {dpid: _Switch() for dpid in dpids}
         self._clock = clock
         self._on_reachable = on_reachable
@@ -105,6 +114,7 @@ class Fabric:
             stale.close()
             self.disconnected(stale)
         switch.connection = connection
+        connection.claim(self._generation)
         connection.read_rules(lambda rules: self._catch_up(connection, rules))
         return True
 

@@ -1,102 +1,96 @@
-"""The controller's process, and the orders that the lab gives it."""
+"""The controller's processes, as the lab sees them: one active, perhaps a standby, and either can be killed."""
 
 import gc
 import socket
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from multiprocessing.connection import Connection
-from typing import Any
+from pathlib import Path
 
-from controller.broker import Broker
-from controller.embedding import ONLINE, embed_offline, online_algorithm
+from controller import lease
+from controller.broker import Entry, Notice
 from controller.monitor import Monitor
-from controller.requests import Request, Terms
-from controller.rules import ledger_rules
+from controller.openflow.app import Switchboard
+from controller.orders import SwitchOrders
 from controller.runtime import Controller
-from controller.wiring import MOST_LANES, Wiring
+from controller.store import Contract, Store, changes_for, put_booking
+from controller.wiring import Wiring
+from testbed.brokers import make_broker
+from testbed.lab.layout import Layout
+from testbed.lab.processes import Worker
 from testbed.scenario.model import Setup
-from traffic.wire import HEADER_BYTES
 
-OFFLINE_TIME_LIMIT_S = 10.0
+STATE = Path("state")
 
 
 @dataclass(frozen=True, slots=True)
-class Answer:
-    value: Any
+class Active:
+    """A controller's first word: it has the lease, and found these in the ledger."""
+
+    entries: list[Entry]
 
 
-def serve(pipe: Connection, setup: Setup, wiring: Wiring, tolerance_ms: float, listeners: list[socket.socket]) -> None:
-    """Take orders, each the name of a method of `Orders` and its arguments. Send back notices, rates and answers."""
-    advertised = replace(
-        setup.topology, pathlets=tuple(replace(p, actual_latency_ms=None) for p in setup.topology.pathlets)
-    )
-    online = setup.algorithm if setup.algorithm in ONLINE else "exact"
-    broker = Broker(
-        advertised,
-        Terms(setup.margin_ms, HEADER_BYTES),
-        online_algorithm(online, paths=setup.paths, seed=setup.seed),
-        reconfigure=setup.reconfigure,
-        most_lanes=MOST_LANES,
-    )
-    controller = Controller(broker, Monitor(advertised, tolerance_ms), wiring, pipe.send)
-    orders = Orders(controller, wiring, pipe)
+class Controllers:
+    """Each has a seat: a port that every switch connects to, on that switch's own loopback address."""
+
+    def __init__(
+        self, setup: Setup, layout: Layout, wiring: Wiring, tolerance_ms: float, entries: Sequence[Entry]
+    ) -> None:
+        advertised = tuple(replace(pathlet, actual_latency_ms=None) for pathlet in setup.topology.pathlets)
+        self._serve: Callable[..., None] = partial(
+            _serve, replace(setup, topology=replace(setup.topology, pathlets=advertised)), wiring, tolerance_ms
+        )
+        self._seats = [_listen(layout) for _ in range(1 + setup.standby)]
+        self.ports = [listeners[0].getsockname()[1] for listeners in self._seats]
+        self.running: dict[Worker, int] = {}
+        STATE.mkdir()
+        store = Store(STATE)
+        store.write(put_booking(entry, Contract()) for entry in entries)
+        store.close()
+
+    def start(self) -> None:
+        """Fill the empty seats."""
+        for seat, listeners in enumerate(self._seats):
+            if seat not in self.running.values():
+                self.running[Worker("controller", partial(self._serve, listeners))] = seat
+
+    def kill(self, worker: Worker) -> None:
+        worker.process.kill()
+        worker.process.join()
+        del self.running[worker]
+
+
+def _listen(layout: Layout) -> list[socket.socket]:
+    listeners: list[socket.socket] = []
+    for bridge in layout.bridges:
+        port = listeners[0].getsockname()[1] if listeners else 0
+        listeners.append(socket.create_server((bridge.control_address, port)))
+    return listeners
+
+
+def _serve(setup: Setup, wiring: Wiring, tolerance_ms: float, listeners: list[socket.socket], pipe: Connection) -> None:
+    switchboard, broker = Switchboard(listeners), make_broker(setup)
+    monitor = Monitor(setup.topology, tolerance_ms)
+    lease.acquire(STATE, wait=True)
+    store = Store(STATE)
+
+    def tell(message: object) -> None:
+        if isinstance(message, Notice) and (changes := changes_for(message)):
+            store.write(changes)
+        pipe.send(message)
+
+    controller = Controller(broker, monitor, wiring, switchboard, store.claim(), tell)
+    orders, entries = SwitchOrders(controller, tell), [entry for entry, _ in store.bookings()]
+    pipe.send(Active(entries))
+    controller.carry_out(broker.restore(entries, time.time()))
 
     def listen() -> None:
         while True:
-            name, *arguments = pipe.recv()
-            controller.post(partial(getattr(orders, name), *arguments))
+            orders.take(*pipe.recv())
 
     threading.Thread(target=listen, daemon=True).start()
     gc.freeze()
-    controller.run(listeners)
-
-
-class Orders:
-    def __init__(self, controller: Controller, wiring: Wiring, pipe: Connection) -> None:
-        self._controller = controller
-        self._broker = controller.broker
-        self._wiring = wiring
-        self._pipe = pipe
-
-    def request(self, request: Request) -> None:
-        self._controller.carry_out(self._broker.request(request, time.time()))
-
-    def release(self, request_id: str) -> None:
-        self._controller.carry_out(self._broker.release(request_id, time.time()))
-
-    def defragment(self) -> None:
-        self._controller.carry_out(self._broker.defragment(time.time()))
-
-    def start_monitoring(self) -> None:
-        self._controller.start_monitoring()
-
-    def solve_offline(self, requests: Sequence[Request], algorithm: str, paths: int, seed: int) -> None:
-        """Choose paths for all of `requests` together. They get them when they are made."""
-        demands = {request.id: self._broker.planner.demands(request)[0] for request in requests}
-        possible = {name: demand for name, demand in demands.items() if demand.latency_ms >= 0}
-        substrate = self._broker.inventory.substrate
-        plan = embed_offline(
-            substrate, list(possible.values()), algorithm, paths=paths, seed=seed, time_limit_s=OFFLINE_TIME_LIMIT_S
-        )
-        self._broker.choose(dict(zip(possible, plan.paths, strict=True)))
-        self._answer(None)
-
-    def unreachable(self) -> None:
-        self._answer(self._controller.fabric.unreachable())
-
-    def records(self) -> None:
-        self._answer(self._controller.monitor.records())
-
-    def audit(self) -> None:
-        """Answer with how many rules differ between the switches and the ledger."""
-        self._controller.fabric.audit(ledger_rules(self._wiring, self._broker), self._answer)
-
-    def leftovers(self) -> None:
-        """Answer with how many entries the ledger has, and how much of the bandwidth is booked."""
-        self._answer((len(self._broker.ledger()), self._broker.inventory.substrate.utilization()))
-
-    def _answer(self, value: object) -> None:
-        self._pipe.send(Answer(value))
+    controller.run()

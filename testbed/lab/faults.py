@@ -10,7 +10,7 @@ from testbed.lab.commands import run
 from testbed.lab.layout import Layout
 from testbed.lab.shaping import Shape, Shaper
 from testbed.scenario.model import Event, Impairment, Target
-from topologies.model import Topology
+from topologies.model import Pathlet, Topology
 
 _CUT = Impairment(loss_percent=100)
 
@@ -30,11 +30,6 @@ class Faults:
         self._pathlets = {pathlet.id: pathlet for pathlet in topology.pathlets}
         self._layout = layout
         self._shaper = shaper
-        self._members: defaultdict[Target, list[str]] = defaultdict(list)
-        for p in topology.pathlets:
-            self._members[Target("isp", p.isp)].append(p.id)
-            for group in p.risk_groups:
-                self._members[Target("risk_group", group)].append(p.id)
         self._impairments: defaultdict[str, dict[tuple[Target, str], Impairment]] = defaultdict(dict)
         self._dead: set[str] = set()
         self._disconnected: set[str] = set()
@@ -53,6 +48,11 @@ class Faults:
             self._impairments[pathlet][target, event.action] = event.impairment or _CUT
         self._reshape(pathlets)
         return Effect(tuple(pathlets))
+
+    def set_pathlet(self, pathlet: Pathlet) -> None:
+        """Shape it as the layout now says, with whatever has been done to it."""
+        self._pathlets[pathlet.id] = pathlet
+        self._reshape([pathlet.id])
 
     def restore_anchors(self) -> None:
         for anchor in list(self._disconnected):
@@ -76,10 +76,12 @@ class Faults:
             return [str(target.id)]
         if target.kind == "anchor":
             return [p.id for p in self._pathlets.values() if target.id in (p.a, p.b)]
-        if target.kind != "request":
-            return self._members[target]
+        if target.kind == "isp":
+            return [p.id for p in self._pathlets.values() if p.isp == target.id]
+        if target.kind == "risk_group":
+            return [p.id for p in self._pathlets.values() if target.id in p.risk_groups]
         paths = in_use.get(str(target.id), ())
-        aimed_at = paths[target.path] if paths else None
+        aimed_at = paths[target.path] if target.path < len(paths) else None
         if aimed_at is None:
             return []
         # Of the path's pathlets, the one that the fewest other paths use.

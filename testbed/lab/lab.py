@@ -1,16 +1,18 @@
 """A running testbed: the network, and the four processes that work on it."""
 
+import itertools
 import select
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
 
 from controller import monitor
-from controller.broker import Notice
+from controller.broker import Entry, Notice
 from controller.embedding import Path
+from controller.orders import Answer
 from controller.requests import Request
 from controller.runtime import Rate
 from controller.wiring import PROBE_MAC
@@ -21,6 +23,7 @@ from testbed.lab.layout import AGENT_PORT, Layout
 from testbed.lab.network import Network
 from testbed.lab.processes import Priority, Worker
 from testbed.scenario.model import Setup
+from topologies.model import Pathlet
 from traffic import probes, receiver, sender
 from traffic.receiver import Received
 from traffic.sender import Sent
@@ -33,7 +36,10 @@ PATIENCE_S = 120.0
 class Lab:
     """There is no way to stop it: it ends with the namespaces that it was started in."""
 
-    def __init__(self, setup: Setup, tolerance_ms: float, progress: Callable[[str], None]) -> None:
+    def __init__(
+        self, setup: Setup, tolerance_ms: float, progress: Callable[[str], None], entries: Sequence[Entry] = ()
+    ) -> None:
+        """`entries` are bookings to carry on with."""
         topology = setup.topology
         self.layout = Layout(topology, setup.control_delays)
         self.wiring = self.layout.wiring()
@@ -42,14 +48,20 @@ class Lab:
         self.paths: dict[str, tuple[Path | None, ...]] = {}
         """Of each admitted request, as last announced."""
         self.on_notice: Callable[[Notice], None] = lambda notice: None
-        self._answers: list[Any] = []
+        self.on_answer: Callable[[Answer], None] = lambda answer: None
+        """For the questions that were put with `order`, under tickets above zero."""
+        self._answers: dict[int, Any] = {}
+        self._tickets = itertools.count(-1, -1)
+        self._active: Worker | None = None
+        self._monitoring = self._has_had_controller = False
+        self._unanswered: list[tuple[Any, ...]] = []
+        """The orders that a controller's successor has to be given again."""
 
         progress(f"Building {len(topology.ixps)} anchors and {len(topology.endpoints)} endpoints in Mininet")
         ovs.start()
-        listeners = self._listen()
-        self.network = Network(self.layout, listeners[0].getsockname()[1])
-        work = partial(control.serve, setup=setup, wiring=self.wiring, tolerance_ms=tolerance_ms, listeners=listeners)
-        self.controller = Worker("controller", work)
+        self._controllers = control.Controllers(setup, self.layout, self.wiring, tolerance_ms, entries)
+        self.network = Network(self.layout, self._controllers.ports)
+        self._controllers.start()
         self.network.start_switches()
         progress(f"Shaping {len(self.layout.slices):,} directed pathlets, access pathlets included")
         self.network.shape()
@@ -60,18 +72,43 @@ class Lab:
         self._sender = Worker("sender", partial(sender.serve, open_socket=open_socket), Priority.SENDER)
         self._receiver = Worker("receiver", partial(receiver.serve, open_socket=open_socket))
         self._prober = Worker("prober", self._probe, Priority.PROBES)
-        self._workers = [self.controller, self._sender, self._receiver, self._prober]
+        self._workers = [self._sender, self._receiver, self._prober]
         progress("Waiting for the switches to connect to the controller")
         self.wait_for_switches()
 
+    @property
+    def controllers(self) -> list[Worker]:
+        return list(self._controllers.running)
+
+    def start_controller(self) -> None:
+        self._controllers.start()
+
+    def kill_controller(self) -> None:
+        """End the active one with SIGKILL. A standby finds out by itself."""
+        if victim := self._active or next(iter(self.controllers), None):
+            self._controllers.kill(victim)
+            self._active = None
+
     def order(self, name: str, *arguments: object) -> None:
-        """Call that method of `control.Orders`, in the controller's process."""
-        self.controller.send((name, *arguments))
+        """Call that method of `controller.orders.SwitchOrders`, now or as soon as a controller is active."""
+        self._monitoring |= name == "start_monitoring"
+        if name in ("request", "release") or not self._active:
+            self._unanswered.append((name, *arguments))
+        if self._active:
+            self._active.send((name, *arguments))
 
     def ask(self, name: str, *arguments: object) -> Any:
-        self.order(name, *arguments)
-        self.wait_for(lambda: self._answers, f"the controller's answer to {name}")
-        return self._answers.pop()
+        ticket = next(self._tickets)
+        self.order("ask", ticket, name, *arguments)
+        self.wait_for(lambda: ticket in self._answers, f"the controller's answer to {name}")
+        return self._answers.pop(ticket)
+
+    def build_pathlet(self, pathlet: Pathlet) -> None:
+        """Put a new or changed pathlet into the network. It is for its ISP to advertise it."""
+        labels = self.network.set_pathlet(pathlet)
+        self.faults.set_pathlet(pathlet)
+        self.wiring.labels.update(labels)
+        self.order("add_labels", labels)
 
     def admit(self, request: Request) -> Notice:
         """Returns when it is refused, or when every switch has confirmed its rules."""
@@ -97,21 +134,53 @@ class Lab:
             worker.send(None)
         return self._sender.receive(), self._receiver.receive()
 
-    def pump(self, timeout_s: float) -> None:
-        """Take in what the controller says, waiting up to `timeout_s` for it. Raises if a process has failed."""
-        for worker in select.select(self._workers, [], [], max(timeout_s, 0))[0]:
+    def pump(self, timeout_s: float, also: Sequence[Any] = ()) -> list[Any]:
+        """Take in what the controller says, waiting up to `timeout_s` for it. Raises if a process has failed.
+
+        It also stops waiting when something in `also` can be read, and returns those.
+        """
+        ready = select.select([*self.controllers, *self._workers, *also], [], [], max(timeout_s, 0))[0]
+        for worker in (worker for worker in ready if worker not in also):
             match worker.receive():
-                case control.Answer(value):
-                    self._answers.append(value)
+                case control.Active(entries):
+                    self._hand_over(worker, entries)
+                case Answer(ticket, value) if ticket < 0:
+                    self._answers[ticket] = value
+                case Answer() as answer:
+                    self.on_answer(answer)
                 case Rate() as rate:
                     self.rates.append(rate)
                 case Notice() as notice:
-                    self.notices.append(notice)
-                    if notice.request and notice.paths:
-                        self.paths[notice.request] = notice.paths
-                    elif notice.request and notice.kind == "released":
-                        self.paths.pop(notice.request, None)
-                    self.on_notice(notice)
+                    self._note(notice)
+        return [readable for readable in ready if readable in also]
+
+    def _note(self, notice: Notice) -> None:
+        self.notices.append(notice)
+        if notice.request and notice.paths:
+            self.paths[notice.request] = notice.paths
+        elif notice.request and notice.kind == "released":
+            self.paths.pop(notice.request, None)
+        if notice.kind in ("admitted", "refused", "released"):
+            ends = ("request", "release") if notice.kind == "released" else ("request",)
+            self._unanswered = [o for o in self._unanswered if not (o[0] in ends and _subject(o) == notice.request)]
+        self.on_notice(notice)
+
+    def _hand_over(self, worker: Worker, entries: list[Entry]) -> None:
+        """The predecessor may have died between writing the ledger and saying so."""
+        self._active, held = worker, {entry.request.id: entry for entry in entries}
+        if self._has_had_controller:
+            self._note(Notice(time.time(), "took_over"))
+        self._has_had_controller = True
+        self.paths = {name: entry.paths for name, entry in held.items()}
+        orders, self._unanswered = self._unanswered, []
+        asked_again = {_subject(order) for order in orders if order[0] == "request"}
+        for order in [("start_monitoring",)] * self._monitoring + orders:
+            if order[0] == "request" and (entry := held.get(_subject(order))):
+                self._note(Notice(time.time(), "admitted", entry.request.id, entry.paths, entry.numbers, entry=entry))
+            elif order[0] == "release" and _subject(order) not in held.keys() | asked_again:
+                self._note(Notice(time.time(), "released", _subject(order)))
+            else:
+                self.order(*order)
 
     def idle(self, seconds: float) -> None:
         until = time.monotonic() + seconds
@@ -137,17 +206,14 @@ class Lab:
     def wait_for_switches(self) -> None:
         self.wait_for(lambda: not self.ask("unreachable"), "the switches to connect to the controller")
 
-    def _listen(self) -> list[socket.socket]:
-        """On each switch's loopback address, and one free port for all."""
-        listeners: list[socket.socket] = []
-        for bridge in self.layout.bridges:
-            port = listeners[0].getsockname()[1] if listeners else 0
-            listeners.append(socket.create_server((bridge.control_address, port)))
-        return listeners
-
     def _probe(self, _pipe: Connection) -> None:
         sockets = {bridge.dpid: socket.socket(socket.AF_INET, socket.SOCK_DGRAM) for bridge in self.layout.bridges}
         for bridge in self.layout.bridges:
             sockets[bridge.dpid].bind((bridge.control_address, AGENT_PORT))
         rules = probes.Rules(PROBE_MAC, monitor.PROBE_BYTES, monitor.ALARM_AFTER)
         probes.Prober(rules, {bridge.dpid: bridge.name for bridge in self.layout.bridges}, sockets).run()
+
+
+def _subject(order: tuple[Any, ...]) -> str:
+    """The request that an order to request or to release is about."""
+    return str(order[1].id if order[0] == "request" else order[1])

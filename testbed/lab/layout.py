@@ -3,13 +3,14 @@
 Nodes are numbered, never named after the user's ids: an interface's name holds 15 characters.
 """
 
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, replace
 from ipaddress import IPv4Address
 
 from controller.circuits import Hop
 from controller.placement import ControlDelays
 from controller.wiring import Attachment, Switch, Wiring
-from topologies.model import Topology
+from topologies.model import Pathlet, Topology
 
 TRUNK_PORT, LOCAL_PORT = 1, 0xFFFFFFFE
 AGENT_PORT = 6699
@@ -88,17 +89,27 @@ class Layout:
         self.hosts = {name: Host(f"h{number}", number) for number, name in enumerate((*self.edges, *REFERENCE_ENDS), 1)}
 
         self.slices: dict[Hop, Slice] = {}
-        for p in topology.pathlets:
-            latency_ms = p.latency_ms if p.actual_latency_ms is None else p.actual_latency_ms
-            for near, far in ((p.a, p.b), (p.b, p.a)):
-                self._add(
-                    Hop("transit", p.id, near), self.anchors[near], self.anchors[far], latency_ms, p.bandwidth_mbps
-                )
+        self._labels = itertools.count(_FIRST_LABEL)
+        for pathlet in topology.pathlets:
+            self.set_pathlet(pathlet)
         for endpoint in topology.endpoints:
             for way in endpoint.access:
                 edge, anchor = self.edges[endpoint.id], self.anchors[way.ixp]
                 self._add(Hop("up", endpoint.id, way.ixp), edge, anchor, way.latency_ms, None)
                 self._add(Hop("down", endpoint.id, way.ixp), anchor, edge, way.latency_ms, None)
+
+    def set_pathlet(self, pathlet: Pathlet) -> dict[Hop, Slice]:
+        """Return the slices that are new. One between the same anchors as before keeps its label."""
+        latency_ms = pathlet.latency_ms if pathlet.actual_latency_ms is None else pathlet.actual_latency_ms
+        new = {}
+        for near, far in ((pathlet.a, pathlet.b), (pathlet.b, pathlet.a)):
+            hop = Hop("transit", pathlet.id, near)
+            if (old := self.slices.get(hop)) and old.far == self.anchors[far]:
+                self.slices[hop] = replace(old, latency_ms=latency_ms, bandwidth_mbps=pathlet.bandwidth_mbps)
+            else:
+                self._add(hop, self.anchors[near], self.anchors[far], latency_ms, pathlet.bandwidth_mbps)
+                new[hop] = self.slices[hop]
+        return new
 
     def wiring(self) -> Wiring:
         """All that the controller is told of the network's build."""
@@ -110,4 +121,4 @@ class Layout:
         )
 
     def _add(self, hop: Hop, near: Bridge, far: Bridge, latency_ms: float, bandwidth_mbps: float | None) -> None:
-        self.slices[hop] = Slice(_FIRST_LABEL + len(self.slices), near, far, latency_ms, bandwidth_mbps)
+        self.slices[hop] = Slice(next(self._labels), near, far, latency_ms, bandwidth_mbps)

@@ -1,12 +1,13 @@
 """The Mininet network for a layout."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from mininet.net import Mininet
 
+from controller.circuits import Hop
 from testbed.lab import namespaces, ovs
 from testbed.lab.commands import run
 from testbed.lab.layout import (
@@ -18,9 +19,11 @@ from testbed.lab.layout import (
     TRUNK_PORT,
     Host,
     Layout,
+    Slice,
 )
 from testbed.lab.nodes import BatchedLink, BatchedSwitch, Remote
 from testbed.lab.shaping import Shape, Shaper, by_address, by_label
+from topologies.model import Pathlet
 
 CARRIERS = "carriers"
 _LOOP = ("loop-out", "loop-back")
@@ -30,7 +33,7 @@ _LOOP = ("loop-out", "loop-back")
 class Network:
     """Built in three steps, so that the caller can show progress and start the controller meanwhile."""
 
-    def __init__(self, layout: Layout, controller_port: int) -> None:
+    def __init__(self, layout: Layout, controller_ports: Sequence[int]) -> None:
         self.layout = layout
         self.shaper = Shaper()
         Mininet.inited = True  # its first use would otherwise raise limits for the whole machine
@@ -42,8 +45,8 @@ class Network:
         net = self.mininet
         carriers = net.addSwitch(CARRIERS, dpid=f"{self._spare_port:x}")
         for bridge in layout.bridges:
-            remote = Remote("ctl", ip=bridge.control_address, port=controller_port)
-            switch = net.addSwitch(bridge.name, dpid=f"{bridge.dpid:x}", remote=remote)
+            remotes = [Remote(f"ctl{port}", ip=bridge.control_address, port=port) for port in controller_ports]
+            switch = net.addSwitch(bridge.name, dpid=f"{bridge.dpid:x}", remotes=remotes)
             self._link(switch, TRUNK_PORT, bridge.trunk, carriers, bridge.dpid, f"to-{bridge.name}")
         self._link(carriers, self._spare_port, _LOOP[0], carriers, self._spare_port + 1, _LOOP[1])
         for name, host in layout.hosts.items():
@@ -71,12 +74,25 @@ class Network:
 
     def shape(self) -> None:
         for hop, piece in self.layout.slices.items():
-            self.shaper.add(hop, piece.near.trunk, by_label(piece.label), Shape(piece.latency_ms, piece.bandwidth_mbps))
+            self._add_leaf(hop, piece)
         for device, label in zip(_LOOP, REFERENCE_LABELS, strict=True):
             self.shaper.add(label, device, by_label(label), Shape(REFERENCE_HOP_MS))
         for bridge in self.layout.bridges:
             self.shaper.add(bridge, "lo", by_address(bridge.control_address), Shape(bridge.control_delay_ms))
         self.shaper.build()
+
+    def set_pathlet(self, pathlet: Pathlet) -> dict[Hop, int]:
+        """Give a pathlet its slices, if it has none between these anchors, and return their labels."""
+        new = self.layout.set_pathlet(pathlet)
+        for hop, piece in new.items():
+            self._add_leaf(hop, piece)
+        if new:
+            self.shaper.build()
+            run("ovs-ofctl", "-OOpenFlow13", "add-flows", CARRIERS, "-", lines=map(_carrier_rule, new.values()))
+        return {hop: piece.label for hop, piece in new.items()}
+
+    def _add_leaf(self, hop: Hop, piece: Slice) -> None:
+        self.shaper.add(hop, piece.near.trunk, by_label(piece.label), Shape(piece.latency_ms, piece.bandwidth_mbps))
 
     def _link(self, near: Any, port1: int, name1: str, far: Any, port2: int, name2: str, **more: str) -> None:
         self.mininet.addLink(
@@ -102,14 +118,17 @@ class Network:
 
     def _carrier_rules(self) -> Iterator[str]:
         """Each label leads to its pathlet's far end. The controller never touches this switch."""
-        for piece in self.layout.slices.values():
-            yield f"in_port={piece.near.dpid},mpls,mpls_label={piece.label},actions=output:{piece.far.dpid}"
+        yield from map(_carrier_rule, self.layout.slices.values())
         out, back, source, sink = range(self._spare_port, self._spare_port + 4)
         first, second = REFERENCE_LABELS
         mac = self.layout.hosts[REFERENCE_ENDS[1]].mac
         yield f"in_port={source},ip,actions=push_mpls:0x8847,set_field:{first}->mpls_label,output:{out}"
         yield f"in_port={back},mpls,actions=set_field:{second}->mpls_label,in_port"
         yield f"in_port={out},mpls,actions=set_field:{mac}->eth_dst,pop_mpls:0x0800,output:{sink}"
+
+
+def _carrier_rule(piece: Slice) -> str:
+    return f"in_port={piece.near.dpid},mpls,mpls_label={piece.label},actions=output:{piece.far.dpid}"
 
 
 def _no_ipv6() -> None:

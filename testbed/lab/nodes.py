@@ -46,18 +46,18 @@ class Remote(_ShellOnDemand, RemoteController):
 
 
 class BatchedSwitch(_ShellOnDemand, OVSSwitch):
-    """Speaks OpenFlow 1.3, drops what matches no rule, and has a controller address of its own or none."""
+    """Speaks OpenFlow 1.3, drops what matches no rule, and has controller addresses of its own."""
 
-    def __init__(self, name: str, remote: Remote | None = None, **params: Any) -> None:
+    def __init__(self, name: str, remotes: Sequence[Remote] = (), **params: Any) -> None:
         super().__init__(name, failMode="secure", protocols="OpenFlow13", batch=True, **params)
-        self._remote = remote
+        self._remotes = remotes
 
     @classmethod
     def isOldOVS(cls) -> bool:
         return False
 
     def start(self, controllers: Sequence[Any]) -> None:
-        super().start([self._remote] if self._remote else [])
+        super().start(self._remotes)
 
     def intfOpts(self, intf: Any) -> str:
         return f"{super().intfOpts(intf)} -- set Port {intf} qos=@untouched"

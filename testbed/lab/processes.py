@@ -26,8 +26,10 @@ class Priority(IntEnum):
 
 def prioritise(priority: Priority, thread: int = 0) -> None:
     """Where the system forbids it, timing is looser, and the reference path shows by how much."""
+    # A command that inherited the priority would keep the kernel's own packet thread waiting while it ran.
+    policy = os.SCHED_FIFO | os.SCHED_RESET_ON_FORK if priority else os.SCHED_OTHER
     with suppress(PermissionError):
-        os.sched_setscheduler(thread, os.SCHED_FIFO if priority else os.SCHED_OTHER, os.sched_param(priority))
+        os.sched_setscheduler(thread, policy, os.sched_param(priority))
 
 
 @dataclass(frozen=True)

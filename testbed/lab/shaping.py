@@ -15,6 +15,7 @@ BURST_FRAMES, BURST_MS = 8, 20
 """A pathlet is a slice of a fast link: so much passes at once, with no serialization delay."""
 QUEUE_MS = 50
 MOST_LEAVES = 0xFFFE
+_FIRST_LEAF = 2
 
 _UNITS = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12, "s": 1e3, "ms": 1, "us": 1e-3, "ns": 1e-6}
 _NETEM = re.compile(r"qdisc netem (\w+): .*?limit \d+(?: delay ([\d.e+]+)(\w+))?")
@@ -55,7 +56,7 @@ class Shape:
 
 
 @dataclass(slots=True)
-class _Leaf:
+class Leaf:
     device: str
     number: int
     filters: Sequence[str]
@@ -72,25 +73,34 @@ def by_address(address: str) -> tuple[str, ...]:
 
 class Shaper:
     def __init__(self) -> None:
-        self._leaves: dict[Hashable, _Leaf] = {}
-        self._devices: defaultdict[str, list[_Leaf]] = defaultdict(list)
+        self._leaves: dict[Hashable, Leaf] = {}
+        self._devices: defaultdict[str, list[Leaf]] = defaultdict(list)
+        self._unbuilt: list[Leaf] = []
 
     def add(self, key: Hashable, device: str, filters: Sequence[str], shape: Shape) -> None:
-        leaf = self._leaves[key] = _Leaf(device, len(self._devices[device]) + 2, filters, shape)
+        leaf = self._leaves[key] = Leaf(device, len(self._devices[device]) + _FIRST_LEAF, filters, shape)
         if leaf.number > MOST_LEAVES:
             raise CannotRun(f"tc can hold {MOST_LEAVES - 1:,} pathlets on one trunk, and {device} has more")
         self._devices[device].append(leaf)
+        self._unbuilt.append(leaf)
+
+    def leaf(self, key: Hashable) -> Leaf:
+        return self._leaves[key]
 
     def build(self) -> None:
-        run("tc", "-batch", "-", lines=self._commands())
+        """Make what was added since the last time."""
+        leaves, self._unbuilt = self._unbuilt, []
+        run("tc", "-batch", "-", lines=(line for leaf in leaves for line in _commands(leaf)))
 
     def change(self, shapes: Mapping[Hashable, Shape]) -> None:
-        """Set delay and loss in place, so that packets on their way are kept."""
+        """Change the settings in place, so that packets on their way are kept."""
         lines = []
         for key, shape in shapes.items():
             leaf = self._leaves[key]
-            if shape != leaf.shape:
-                leaf.shape = shape
+            old, leaf.shape = leaf.shape, shape
+            if shape.rate_bps != old.rate_bps:
+                lines.append(f"class change {_htb(leaf)}")
+            if shape != old:
                 lines.append(f"qdisc change {_netem(leaf)}")
         if lines:
             run("tc", "-batch", "-", lines=lines)
@@ -110,14 +120,18 @@ class Shaper:
                 ):
                     raise CannotRun(f"the kernel does not hold the shaping that was set on {device}: {leaf.filters[0]}")
 
-    def _commands(self) -> Iterator[str]:
-        for device, leaves in self._devices.items():
-            yield f"qdisc add dev {device} root handle 1: htb"
-            for leaf in leaves:
-                yield f"class add dev {device} parent 1: classid 1:{leaf.number:x} {leaf.shape.htb()}"
-                yield f"qdisc add {_netem(leaf)}"
-                yield from (f"filter add dev {device} parent 1: {f} classid 1:{leaf.number:x}" for f in leaf.filters)
+
+def _commands(leaf: Leaf) -> Iterator[str]:
+    if leaf.number == _FIRST_LEAF:
+        yield f"qdisc add dev {leaf.device} root handle 1: htb"
+    yield f"class add {_htb(leaf)}"
+    yield f"qdisc add {_netem(leaf)}"
+    yield from (f"filter add dev {leaf.device} parent 1: {match} classid 1:{leaf.number:x}" for match in leaf.filters)
 
 
-def _netem(leaf: _Leaf) -> str:
+def _htb(leaf: Leaf) -> str:
+    return f"dev {leaf.device} parent 1: classid 1:{leaf.number:x} {leaf.shape.htb()}"
+
+
+def _netem(leaf: Leaf) -> str:
     return f"dev {leaf.device} parent 1:{leaf.number:x} handle {leaf.number:x}: {leaf.shape.netem()}"

@@ -1,0 +1,49 @@
+"""Requests, paths and notices as JSON. `result.json` and the HTTP API show them alike."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from controller.broker import Notice
+from controller.embedding import Path
+from controller.requests import Request
+
+Json = dict[str, Any]
+
+
+def request_view(request: Request) -> Json:
+    names = [receiver.endpoint for receiver in request.receivers]
+    view: Json = {"id": request.id, "from": request.source, "to": names if len(names) > 1 else names[0]}
+    view["protection"] = request.protection
+    if request.parity:
+        view["fec"] = {"data": request.data, "parity": request.parity}
+    return view
+
+
+def path_views(request: Request, paths: Sequence[Path | None]) -> list[Json | None]:
+    """None stands for a path that is lost and not replaced yet."""
+    views: list[Json | None] = []
+    for place, path in enumerate(paths):
+        if path is None:
+            views.append(None)
+        else:
+            to = {"to": request.receivers[place].endpoint} if len(request.receivers) > 1 else {}
+            views.append(
+                {"ixps": list(path.ixps), "pathlets": list(path.pathlets), "planned_latency_ms": path.latency_ms, **to}
+            )
+    return views
+
+
+def notice_view(notice: Notice) -> Json:
+    view: Json = {"event": notice.kind}
+    if notice.request:
+        view["request"] = notice.request
+    if notice.entry:
+        view["paths"] = path_views(notice.entry.request, notice.paths)
+        view["single_points_of_failure"] = list(notice.single_points)
+    if link := notice.link:
+        view |= {"endpoint": link.id, "anchor": link.ixp} if link.ixp else {"pathlet": link.id}
+    if notice.anchor:
+        view["anchor"] = notice.anchor
+    if notice.reason:
+        view["reason"] = notice.reason
+    return view

@@ -15,10 +15,12 @@ from testbed.places.processes import run
 
 LIBRARIES = (
     "charset-normalizer",
+    "fastapi",
     "highspy",
     "numpy",
     "os-ken",
     "packaging",
+    "prometheus-client",
     "pulp",
     "pydantic",
     "pyyaml",
@@ -26,6 +28,7 @@ LIBRARIES = (
     "rich",
     "scapy",
     "typer",
+    "uvicorn",
 )
 GUEST_PYTHON = "3.11"
 _GUEST_GLIBC_MINOR = 36

@@ -71,6 +71,11 @@ def warm_up() -> None:
     subprocess.run(["modprobe", "--all", *MODULES], check=True)
     for name, value in SETTINGS.items():
         Path("/proc/sys", name).write_text(str(value))
+    # Once the kernel has left packets to this thread, all of them wait for it, so nothing may run before it.
+    for name in Path("/proc").glob("[0-9]*/comm"):
+        with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+            if name.read_text().startswith("ksoftirqd/"):
+                os.sched_setscheduler(int(name.parent.name), os.SCHED_FIFO, os.sched_param(50))
     for name in PRELOADED.split():
         importlib.import_module(name)
 

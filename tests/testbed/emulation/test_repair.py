@@ -291,7 +291,7 @@ def test_chaos_leaves_the_books_right(emulate):
     assert len(run.events("fault")) >= 200
     assert len(run.events("repaired")) >= 20
     assert run.result["audit"] == {"rules_differing": 0, "left_after_release": 0}
-    path_mbps = {r["id"]: r["bandwidth_mbps"] / r.get("fec", {}).get("data", 1) * 284 / 200 for r in requests}
+    path_mbps = {r["id"]: r["bandwidth_mbps"] / r.get("fec", {}).get("data", 1) * 280 / 200 for r in requests}
     hops = {}
     for event in run.events():
         if "request" in event:

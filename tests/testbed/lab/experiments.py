@@ -172,7 +172,7 @@ def rates(lab):
         run("ip", "link", "set", "dev", device, "mtu", "65000")
     for rate in RATES_MBPS:
         size = int(min(64_000, max(100, rate * 100)))
-        seconds = 2 if rate < 1 else 0.2 if rate < 10_000 else 0.03
+        seconds = 2 if rate < 1 else 0.2 if rate < 10_000 else 0.08
         frame, frames_per_s = pathlets.frame(f"rate-{rate}", size), rate * 1e6 / 8 / size
         marks, start, sent = [], time.monotonic(), 0
         for until_s in (seconds, 2 * seconds):
@@ -219,6 +219,7 @@ def quick_admissions(lab):
         if number % 10:
             lab.order("release", f"q{number}")
     lab.wait_for(lambda: sum(notice.kind == "released" for notice in lab.notices) >= 92, "the releases")
+    lab.wait_for(lambda: len(lab.paths) >= 10, "the admissions")
     seen = {"admitted": sorted(lab.paths), "differing": lab.ask("audit"), "extra": len(flows(lab)) - len(empty)}
     lab.release(*lab.paths)
     return seen | {"left": sorted(set(flows(lab)) ^ set(empty)), "books": lab.ask("leftovers")}

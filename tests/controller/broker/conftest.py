@@ -1,0 +1,56 @@
+import pytest
+
+from controller.broker import Broker, Lay, Notice, Steer
+from controller.circuits import Link
+from controller.requests import Receiver, Request, Terms
+from topologies.model import Access, Endpoint, Ixp, Pathlet, Topology
+
+
+class Bench:
+    """A broker whose switches confirm at once. An IXP is a letter, and an endpoint the letters of its IXPs."""
+
+    def __init__(self, *pathlets, terms=None, **options):
+        """Each pathlet: id, its two IXPs, ISP, latency, and then optionally bandwidth and risk groups."""
+        made = tuple(Pathlet(name, *ends, isp, ms, *(more or [100])) for name, ends, isp, ms, *more in pathlets)
+        ixps = sorted({ixp for p in made for ixp in (p.a, p.b)} | {"z"})
+        names = ixps + [a + b for a in ixps for b in ixps if a != b]
+        endpoints = tuple(Endpoint(name, tuple(Access(ixp, 1) for ixp in name)) for name in names)
+        self.topology = Topology(tuple(map(Ixp, ixps)), made, endpoints)
+        self.broker = Broker(self.topology, terms or Terms(), **options)
+        self.now, self.notices, self.commands = 0.0, [], []
+
+    def run(self, commands):
+        """To the end, and return the kinds of the notices that came of it."""
+        seen, waiting = len(self.notices), list(commands)
+        while waiting or self.broker.next_tick is not None:
+            if not waiting:
+                self.now = max(self.now, self.broker.next_tick)
+                waiting += self.broker.tick(self.now)
+                continue
+            self.commands.append(command := waiting.pop(0))
+            if isinstance(command, Lay | Steer):
+                waiting += self.broker.confirmed(getattr(command, "token", 0) or command.circuit.id, self.now)
+            elif isinstance(command, Notice):
+                self.notices.append(command)
+        return [notice.kind for notice in self.notices[seen:]]
+
+    @staticmethod
+    def request(name, source, to, bound_ms=100, mbps=1, protection="none", **more):
+        bounds = to if isinstance(to, dict) else {to: bound_ms}
+        return Request(name, source, tuple(map(Receiver, bounds, bounds.values())), mbps, protection, **more)
+
+    def book(self, *arguments, **more):
+        request = self.request(*arguments, **more)
+        self.run(self.broker.request(request, self.now))
+        return next(n for n in reversed(self.notices) if n.request == request.id)
+
+    def fail(self, pathlet, fault="overdue"):
+        return self.run(self.broker.link_changed(Link(pathlet), self.now, fault=fault))
+
+    def pathlets(self, name):
+        return [path and " ".join(path.pathlets) for path in self.broker.bookings[name].entry().paths]
+
+
+@pytest.fixture
+def bench():
+    return Bench

@@ -1,0 +1,230 @@
+"""The broker and its rules under events in any order, against fake flow tables and books kept apart."""
+
+import random
+from collections import Counter
+from dataclasses import replace
+
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+
+from controller import rules
+from controller.broker import Broker, Lay, Lift, Notice, Steer
+from controller.circuits import Link
+from controller.monitor import probe_mbps
+from controller.requests import Receiver, Request, Terms
+from testbed.lab.layout import Layout
+from topologies.model import Access, Endpoint, Ixp, Pathlet, Topology
+
+IXPS = "abcd"
+TERMS = Terms(margin_ms=1, header_bytes=84)
+ENDPOINTS = tuple(Endpoint(name, tuple(Access(ixp, 1) for ixp in name)) for name in ("a", "ab", "c", "cd", "d"))
+SHAPES = [{}, {}, {"protection": "standby"}, {"protection": "duplicate"}, {"protection": "fec", "data": 2, "parity": 1}]
+ANY = st.integers(0, 1000)
+
+
+def pick(number, choices):
+    choices = list(choices)
+    return choices[number % len(choices)]
+
+
+class AnyOrder(RuleBasedStateMachine):
+    @initialize(seed=ANY, reconfigure=st.booleans())
+    def build(self, seed, reconfigure):
+        rng = random.Random(seed)
+        self.original = tuple(
+            Pathlet(
+                f"p{n}", *rng.sample(IXPS, 2), rng.randrange(9), rng.randint(1, 20), rng.choice((1.2, 2.3, 4)), groups
+            )
+            for n in range(18)
+            for groups in [rng.choice([(), (), ("g1",), ("g2",)])]
+        )
+        topology = Topology(tuple(map(Ixp, IXPS)), self.original, ENDPOINTS)
+        self.layout = Layout(topology, None)
+        self.wiring = self.layout.wiring()
+        self.broker = Broker(topology, TERMS, reconfigure=reconfigure, most_lanes=40)
+        self.pathlets = {pathlet.id: pathlet for pathlet in self.original}
+        self.now, self.count = 0.0, 0
+        self.unconfirmed, self.laid, self.steered, self.ledger = [], {}, {}, {}
+        self.asked, self.amending, self.broken, self.states = set(), set(), set(), {}
+
+    def do(self, commands):
+        for command in commands:
+            match command:
+                case Lay(circuit):
+                    self.laid[circuit.id] = circuit
+                    self.unconfirmed.append(circuit.id)
+                case Lift(circuit):
+                    assert not any(c.id == circuit.id for s in self.steered.values() for lane in s.lanes for c in lane)
+                    del self.laid[circuit.id]
+                case Steer(token, request, lanes=lanes):
+                    assert all(c.id in self.laid and c.id not in self.unconfirmed for lane in lanes for c in lane)
+                    self.steered[request.id] = command
+                    self.unconfirmed.append(token)
+                case Notice():
+                    self.hear(command)
+
+    def hear(self, notice):
+        if notice.entry:
+            self.ledger[notice.request] = notice.entry
+        if notice.kind in ("admitted", "up", "degraded", "down"):
+            self.states[notice.request] = notice.kind
+        elif notice.kind in ("refused", "released"):
+            self.asked.discard(notice.request)
+            self.ledger.pop(notice.request, None)
+        elif notice.kind in ("advertised", "withdrawn"):
+            self.amending.remove(notice.link.id)
+            self.pathlets.pop(notice.link.id, None)
+            self.pathlets |= {notice.link.id: notice.pathlet} if notice.pathlet else {}
+            self.broken -= {notice.link.id} - self.pathlets.keys()
+
+    @rule(ends=st.permutations(ENDPOINTS), shape=st.sampled_from([*SHAPES, None]), bound_ms=st.sampled_from([25, 90]))
+    def request(self, ends, shape, bound_ms):
+        self.count += 1
+        receivers = tuple(Receiver(end.id, bound_ms) for end in ends[1 : 4 if shape is None else 2])
+        self.asked.add(f"r{self.count}")
+        self.do(self.broker.request(Request(f"r{self.count}", ends[0].id, receivers, 1, **shape or {}), self.now))
+
+    @precondition(lambda self: self.asked)
+    @rule(which=ANY)
+    def release(self, which):
+        name = pick(which, sorted(self.asked))
+        self.asked.remove(name)
+        self.ledger.pop(name, None)
+        self.do(self.broker.release(name, self.now))
+
+    @precondition(lambda self: self.unconfirmed)
+    @rule(which=ANY)
+    def confirm(self, which):
+        self.do(self.broker.confirmed(self.unconfirmed.pop(which % len(self.unconfirmed)), self.now))
+
+    @rule(which=ANY, in_use=st.booleans())
+    def fail_or_mend(self, which, in_use):
+        used = sorted({hop.id for circuit in self.laid.values() for hop in circuit.hops if hop.kind == "transit"})
+        name = pick(which, (in_use and used) or self.pathlets)
+        self.broken ^= {name}
+        self.do(self.broker.link_changed(Link(name), self.now, fault="overdue" if name in self.broken else None))
+
+    @rule(ixp=st.sampled_from(IXPS), trunk=st.booleans(), then_confirm=st.booleans())
+    def anchor_blinks(self, ixp, trunk, then_confirm):
+        event = self.broker.anchor_forwarding if trunk else self.broker.anchor_reachable
+        self.do(event(ixp, False, self.now))
+        if then_confirm and self.unconfirmed:
+            self.confirm(0)
+        self.do(event(ixp, True, self.now))
+
+    @rule(
+        which=ANY,
+        change=st.sampled_from([None, {}, {"latency_ms": 30}, {"bandwidth_mbps": 1.2}, {"risk_groups": ("g1",)}]),
+    )
+    def amend(self, which, change):
+        pathlet = pick(which, self.original)
+        if pathlet.id not in self.amending and (change is not None or pathlet.id in self.pathlets):
+            self.amending.add(pathlet.id)
+            if change is None:
+                self.do(self.broker.withdraw(pathlet.id, self.now))
+            else:
+                self.do(self.broker.advertise(replace(pathlet, **change), self.now))
+
+    @rule()
+    def defragment(self):
+        self.do(self.broker.defragment(self.now))
+
+    @rule()
+    def wait(self):
+        self.now += 0.15
+        self.do(self.broker.tick(self.now))
+
+    @rule()
+    def come_to_rest(self):
+        for _ in range(2000):
+            if self.unconfirmed:
+                self.confirm(0)
+            elif self.broker.next_tick is not None:
+                self.wait()
+            else:
+                break
+        assert not (self.unconfirmed or self.amending), "it never came to rest"
+        assert self.ledger.keys() == self.asked, "every request has its answer"
+        tables = self.tables()
+        assert tables == set(rules.ledger_rules(self.wiring, self.broker))
+        for name, entry in self.ledger.items():
+            self.check_entry(entry, self.states[name], tables)
+
+    def check_entry(self, entry, state, tables):
+        request, allowance_ms = entry.request, TERMS.allowance_ms(entry.request)
+        routes = [route[1] for route in entry.routes if route]
+        for route in routes:
+            for path, receiver in zip(route, request.receivers, strict=True):
+                assert path.latency_ms == 2 + sum(self.pathlets[name].latency_ms for name in path.pathlets)
+                assert path.latency_ms + allowance_ms <= receiver.latency_ms
+        if request.can_lose:
+            used = [[self.pathlets[name] for name in path.pathlets] for (path,) in routes]
+            assert max(Counter(p.id for its in used for p in its).values(), default=0) <= 1
+            risks = Counter(risk for its in used for risk in {r for p in its for r in (p.isp, *p.risk_groups)})
+            assert max(risks.values(), default=0) <= request.can_lose
+        arrivals = [self.follow(request, entry.numbers, lane, tables) for lane in range(request.lane_count)]
+        everyone = {receiver.endpoint for receiver in request.receivers}
+        assert all(set(arrived) <= everyone for arrived in arrivals)
+        assert (sum(set(arrived) == everyone for arrived in arrivals) >= request.data) == (state != "down")
+        if state in ("admitted", "up"):
+            copies = 2 if request.protection == "duplicate" else 1
+            assert arrivals == [dict.fromkeys(everyone, copies)] * request.lane_count
+
+    def tables(self):
+        laid = (rule for circuit in self.laid.values() for rule in rules.circuit_rules(self.wiring, circuit))
+        ingress = (rule for steer in self.steered.values() for rule in rules.ingress_rules(self.wiring, steer))
+        return {*rules.standing_rules(self.wiring), *laid, *ingress}
+
+    def follow(self, request, numbers, lane, tables):
+        """Where a packet of this lane ends up, by the flow tables and the labels alone."""
+        host, (address, port) = self.wiring.endpoints[request.source], self.wiring.destination(request, numbers)
+        packet = {"in_port": host.port, "vlan_vid": 0, "eth_type": 0x800, "ipv4_src": host.address, "ipv4_dst": address}
+        flying, arrived = (
+            [(host.edge.dpid, packet | {"ip_proto": 17, "udp_src": 9000 + lane, "udp_dst": port})],
+            Counter(),
+        )
+        slices = {piece.label: (hop, piece) for hop, piece in self.layout.slices.items()}
+        for dpid, packet in flying:
+            assert len(flying) < 100, "a loop"
+            flows = (f for f in tables if isinstance(f, rules.Flow) and f.dpid == dpid and f.match <= packet.items())
+            best = max(flows, key=lambda flow: flow.priority, default=None)
+            for name, value in best.actions if best else ():
+                if name != "output":
+                    packet = packet | {"eth_type" if name.endswith("_mpls") else name: value}
+                elif packet["eth_type"] == 0x800:
+                    arrived.update(name for name, end in self.wiring.endpoints.items() if end.port == value)
+                else:
+                    hop, piece = slices[packet["mpls_label"]]
+                    assert piece.near.dpid == dpid
+                    if hop.kind != "transit" or (hop.id in self.pathlets and hop.id not in self.broken):
+                        flying.append((piece.far.dpid, packet | {"in_port": 1}))
+        return arrived
+
+    @invariant()
+    def nothing_is_overbooked(self):
+        """Neither by the circuits on the switches, nor by the ledger as a restart would find it."""
+        on_switches = {
+            (c.request, hop.id, hop.ixp) for c in self.laid.values() for hop in c.hops if hop.kind == "transit"
+        }
+        paths = ((entry.request, path) for entry in self.ledger.values() for path in entry.paths if path)
+        in_ledger = {(request, *hop) for request, path in paths for hop in zip(path.pathlets, path.ixps, strict=False)}
+        for hops in (on_switches, in_ledger):
+            load = Counter()
+            for request, name, ixp in hops:
+                load[name, ixp] += request.bandwidth_mbps / request.data * 1284 / 1200
+            for (name, _), mbps in load.items():
+                assert mbps + probe_mbps(self.pathlets[name].bandwidth_mbps) <= self.pathlets[name].bandwidth_mbps
+
+    def teardown(self):
+        if hasattr(self, "broker"):
+            self.come_to_rest()
+            while self.asked:
+                self.release(0)
+            self.come_to_rest()
+            assert self.tables() == set(rules.standing_rules(self.wiring))
+            assert (self.broker.ledger(), self.broker.inventory.substrate.utilization()) == ([], 0)
+
+
+TestAnyOrder = AnyOrder.TestCase
+TestAnyOrder.settings = settings(max_examples=80, stateful_step_count=60)

@@ -7,7 +7,21 @@ from typing import NoReturn
 
 import typer
 
-from testbed.cli import demo, doctor, embed, emulate, placement, report, serve, shell, simulate, study, sweep, topology
+from testbed.cli import (
+    demo,
+    doctor,
+    embed,
+    emulate,
+    placement,
+    report,
+    request,
+    serve,
+    shell,
+    simulate,
+    study,
+    sweep,
+    topology,
+)
 from testbed.cli.terminal import say
 from testbed.errors import CannotRun
 from topologies.errors import InputError
@@ -23,6 +37,7 @@ app = typer.Typer(
 )
 for module in (emulate, report, demo, shell, serve, placement, doctor, embed, simulate, sweep):
     app.add_typer(module.app)
+app.add_typer(request.app, name="request")
 app.add_typer(topology.app, name="topology")
 app.add_typer(study.app, name="study")
 

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -13,3 +14,8 @@ Ixps = Annotated[int | None, typer.Option("--ixps", min=1, metavar="N", help="Ke
 Sdf = Annotated[int | None, typer.Option("--sdf", min=1, metavar="F", help="Keep one IXP in F, as the paper does.")]
 Seed = Annotated[int, typer.Option("--seed", min=0, metavar="S", help="Seed of everything that is drawn at random.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
+
+Place = StrEnum("Place", ["auto", "host", "guest"])
+Clock = StrEnum("Clock", ["auto", "real", "virtual"])
+On = Annotated[Place, typer.Option("--on", help="This machine's kernel, or a QEMU guest.")]
+OnClock = Annotated[Clock, typer.Option("--clock", help="The virtual clock is untouched by a busy machine.")]

@@ -1,3 +1,69 @@
+"""`cxp serve`."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from testbed.cli import options
+from testbed.cli.terminal import say, warn
+from topologies.errors import InputError
+
 app = typer.Typer()
+
+
+@app.command()
+def serve(
+    state: Annotated[Path, typer.Option(metavar="DIR", help="Where the ledger is kept.")],
+    source: options.Source = None,
+    ixps: options.Ixps = None,
+    sdf: options.Sdf = None,
+    seed: options.Seed = 1,
+    port: Annotated[int, typer.Option(min=0, max=65535, metavar="P", help="0 takes a free one.")] = 8080,
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="The address to take calls on.")] = "127.0.0.1",
+    no_dataplane: Annotated[bool, typer.Option("--no-dataplane", help="The broker alone: no root, no QEMU.")] = False,
+    switches: Annotated[Path | None, typer.Option(metavar="FILE", help="Control the switches in this file.")] = None,
+    openflow: Annotated[str, typer.Option(metavar="ADDRESS:PORT", help="Where those connect.")] = "127.0.0.1:6653",
+    standby: Annotated[bool, typer.Option("--standby", help="Wait for the active controller to die.")] = False,
+    algorithm: Annotated[str, typer.Option(metavar="NAME", help="An online algorithm.")] = "exact",
+    reconfigure: Annotated[bool, typer.Option("--reconfigure", help="Move requests to make room for one.")] = False,
+    margin_ms: Annotated[float | None, typer.Option(min=0, max=60_000, help="Kept free under each bound.")] = None,
+    rate_limit: Annotated[int | None, typer.Option(min=1, help="Calls a second, for each ISP or customer.")] = None,
+    on: options.On = options.Place.auto,
+    clock: options.OnClock = options.Clock.auto,
+) -> None:
+    """Run the CXP as an HTTP service, with a ledger that outlives it. The operator's token is CXP_TOKEN, or made up."""
+    from controller.embedding import online_algorithm
+    from testbed.places import choose
+    from testbed.scenario.loading import topology_to_emulate
+    from testbed.scenario.model import DEFAULT_MARGIN_MS, Setup
+    from testbed.service import serving
+
+    if no_dataplane and switches:
+        raise InputError("give --no-dataplane or --switches, not both")
+    openflow_host, _, openflow_port = openflow.rpartition(":")
+    if not (openflow_host and openflow_port.isdecimal() and int(openflow_port) < 1 << 16):
+        raise InputError(f"expected ADDRESS:PORT, found {openflow!r}", place="--openflow")
+    if margin_ms != margin_ms:
+        raise InputError("expected a number", place="--margin-ms")
+    online_algorithm(algorithm)
+    topology = topology_to_emulate(source, ixps, sdf, seed, warn) if source or ixps or sdf else serving.TO_BE_READ
+    placement = None if no_dataplane or switches else choose(on.value, clock.value)
+    if placement:
+        say(f"Running on the {placement.on}, on the {placement.clock} clock: {placement.why}.", stderr=True)
+    service = serving.Service(
+        state,
+        Setup(
+            topology, seed, DEFAULT_MARGIN_MS if margin_ms is None else margin_ms, algorithm, reconfigure=reconfigure
+        ),
+        host,
+        port,
+        placement,
+        switches,
+        (openflow_host.strip("[]"), int(openflow_port)),
+        standby,
+        rate_limit or serving.Service.calls_per_s,
+    )
+    with suppress(KeyboardInterrupt):
+        serving.serve(service)

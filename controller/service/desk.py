@@ -1,0 +1,252 @@
+"""Between callers, the controller and the ledger. Nothing is acknowledged before it is on disk."""
+
+import asyncio
+import heapq
+import itertools
+import time
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, TypeVar
+
+from controller.broker import Entry, Notice
+from controller.broker.commands import State
+from controller.orders import Answer
+from controller.requests import Request
+from controller.service.errors import Refusal
+from controller.service.events import Events
+from controller.service.journal import Journal
+from controller.service.metrics import Metrics
+from controller.store import CannotWrite, Contract, Store, changes_for, erase_booking, put_booking, put_setting
+from controller.views import notice_view
+from topologies.model import Pathlet, Topology
+
+PATIENCE_S = 60.0
+"""A call that takes longer is answered with 504, and the work goes on."""
+EXPIRY_S = 0.1
+
+T = TypeVar("T")
+Key = tuple[str, str | int]
+
+
+class Backend(Protocol):
+    """A controller, wherever it runs."""
+
+    def attach(self, deliver: Callable[[object], None]) -> None:
+        """From now on call `deliver`, from any thread, with what the controller says, or with its fatal error."""
+
+    def order(self, name: str, *arguments: object) -> None: ...
+
+
+@dataclass(slots=True)
+class Held:
+    entry: Entry
+    contract: Contract
+    state: State = "up"
+    acknowledged: bool = True
+    """Whether it is on disk. Callers see no other."""
+
+
+class Desk:
+    def __init__(self, store: Store, topology: Topology, held: dict[str, Held], backend: Backend) -> None:
+        self.topology = topology
+        self.pathlets = {pathlet.id: pathlet for pathlet in topology.pathlets}
+        self.held = held
+        self.journal = Journal(store, self._fail)
+        self.events = Events()
+        self.metrics = Metrics()
+        self.listeners: list[Callable[[object], None]] = []
+        """Each is called with everything that the controller says."""
+        self.failure: Exception | None = None
+        self.order = backend.order
+        self._backend = backend
+        self._contracts: dict[str, Contract] = {}
+        self._writes: dict[str, asyncio.Future[None]] = {}
+        self._awaited: dict[Key, asyncio.Future[Any]] = {}
+        self._turns: dict[Key, asyncio.Task[Any]] = {}
+        self._tickets = itertools.count(1)
+        self._expiries = sorted((h.contract.expires_at, name) for name, h in held.items() if h.contract.expires_at)
+
+    async def run(self) -> None:
+        """Hear the controller and release what has expired, until something fatal happens."""
+        loop = asyncio.get_running_loop()
+
+        def deliver(message: object) -> None:
+            with suppress(RuntimeError):  # the loop has closed
+                loop.call_soon_threadsafe(self._take, message)
+
+        self._backend.attach(deliver)
+        while not self.failure:
+            while self._expiries and self._expiries[0][0] <= time.time():
+                expires_at, name = heapq.heappop(self._expiries)
+                self._begin(("request", name), self._expire(name, expires_at))
+            await asyncio.sleep(EXPIRY_S)
+
+    async def book(self, request: Request, contract: Contract) -> tuple[Held, bool]:
+        """Also says whether it is new, or was booked by an earlier call with the same body."""
+        return await self._in_turn(("request", request.id), self._book(request, contract))
+
+    async def release(self, request_id: str, check: Callable[[Held | None], object]) -> None:
+        """`check` raises if this caller may not release what is then held under the id."""
+        await self._in_turn(("request", request_id), self._release(request_id, check))
+
+    async def amend(self, pathlet_id: str, new: Pathlet | None, check: Callable[[Pathlet | None], object]) -> bool:
+        """Advertise or change a pathlet, or withdraw it with no `new`. Returns whether there was none before."""
+        return await self._in_turn(("pathlet", pathlet_id), self._amend(pathlet_id, new, check))
+
+    async def ask(self, name: str, *arguments: object) -> Any:
+        ticket = next(self._tickets)
+        return await self._in_turn(("answer", ticket), self._tell(("answer", ticket), "ask", ticket, name, *arguments))
+
+    async def _book(self, request: Request, contract: Contract) -> tuple[Held, bool]:
+        name = request.id
+        if held := self.held.get(name):
+            if (held.entry.request, replace(held.contract, expires_at=None)) != (request, contract):
+                raise Refusal(409, f"the id {name!r} is taken by a different request", id=name, admitted=False)
+            return held, False
+        self._contracts[name] = contract
+        notice: Notice = await self._tell(("request", name), "request", request)
+        if notice.kind == "refused":
+            self.metrics.admissions["refused"] += 1
+            raise Refusal(409, notice.reason or "", id=name, admitted=False)
+        held = self.held[name]
+        try:
+            await self._writes.pop(name)
+        except CannotWrite:
+            self.metrics.admissions["not_written"] += 1
+            await self._tell(("request", name), "release", name)
+            raise
+        held.acknowledged = True
+        self.metrics.admissions["admitted"] += 1
+        if held.contract.expires_at:
+            heapq.heappush(self._expiries, (held.contract.expires_at, name))
+        self._publish(notice, held.contract.owner)
+        return held, True
+
+    async def _release(self, name: str, check: Callable[[Held | None], object]) -> None:
+        """The ledger first, so that it never lists more than the broker has booked."""
+        check(self.held.get(name))
+        await self.journal.commit([erase_booking(name)])
+        await self._tell(("request", name), "release", name)
+
+    async def _expire(self, name: str, expires_at: float) -> None:
+        if (held := self.held.get(name)) and held.contract.expires_at == expires_at:
+            try:
+                await self._release(name, lambda held: None)
+            except CannotWrite:
+                await asyncio.sleep(1)
+                heapq.heappush(self._expiries, (expires_at, name))
+
+    async def _amend(self, pathlet_id: str, new: Pathlet | None, check: Callable[[Pathlet | None], object]) -> bool:
+        old = self.pathlets.get(pathlet_id)
+        check(old)
+        if new != old:
+            # Find out now if the disk is full, while nothing has changed yet.
+            await self.journal.commit([put_setting("amended_at_ns", time.time_ns())])
+            order = ("advertise", new) if new else ("withdraw", pathlet_id)
+            notice: Notice = await self._tell(("pathlet", pathlet_id), *order)
+            if notice.kind == "refused":
+                raise Refusal(409, notice.reason or "")
+        await self.journal.commit([])
+        return old is None
+
+    async def _tell(self, key: Key, name: str, *arguments: object) -> Any:
+        """Give an order, and wait for what answers it."""
+        answer = self._awaited[key] = asyncio.get_running_loop().create_future()
+        try:
+            self.order(name, *arguments)
+        except Exception as error:
+            self._fail(error)
+        return await answer
+
+    def _begin(self, key: Key, work: Coroutine[Any, Any, T]) -> "asyncio.Task[T]":
+        """Work on one request or pathlet is done one piece at a time, and to its end even if the caller leaves."""
+        before = self._turns.get(key)
+
+        async def in_turn() -> T:
+            try:
+                if before:
+                    await asyncio.wait([before])
+                return await work
+            finally:
+                if self._turns.get(key) is task:
+                    del self._turns[key]
+
+        task = self._turns[key] = asyncio.create_task(in_turn())
+        return task
+
+    async def _in_turn(self, key: Key, work: Coroutine[Any, Any, T]) -> T:
+        task = self._begin(key, work)
+        await asyncio.wait([task], timeout=PATIENCE_S)
+        if not task.done():
+            raise Refusal(504, "the switches have not confirmed this yet; the same call again will say how it ended")
+        return task.result()
+
+    def _take(self, message: object) -> None:
+        try:
+            match message:
+                case Exception():
+                    raise message
+                case Answer(ticket, value):
+                    self._answer(("answer", ticket), value)
+                case Notice(request=str(name)):
+                    self._take_about_request(message, name)
+                case Notice():
+                    self._take_about_network(message)
+            for listener in self.listeners:
+                listener(message)
+        except Exception as error:
+            self._fail(error)
+
+    def _take_about_request(self, notice: Notice, name: str) -> None:
+        self.metrics.take(notice)
+        if notice.kind in ("admitted", "refused"):
+            contract = self._contracts.pop(name)
+            if notice.entry:
+                if contract.duration_s:
+                    contract = replace(contract, expires_at=time.time() + contract.duration_s)
+                self.held[name] = Held(notice.entry, contract, acknowledged=False)
+                self._writes[name] = self.journal.commit([put_booking(notice.entry, contract)])
+            else:
+                self._publish(notice, contract.owner)
+            self._answer(("request", name), notice)
+            return
+        held = self.held[name]
+        if notice.entry:
+            held.entry = notice.entry
+            self.journal.note(changes_for(notice))
+        match notice.kind:
+            case "up" | "degraded" | "down":
+                held.state = notice.kind
+            case "released":
+                del self.held[name]
+                self._answer(("request", name), notice)
+        if held.acknowledged or notice.kind != "released":
+            self._publish(notice, held.contract.owner)
+
+    def _take_about_network(self, notice: Notice) -> None:
+        self.metrics.take(notice)
+        self.journal.note(changes_for(notice))
+        pathlet = None
+        if (link := notice.link) and not link.ixp:
+            if notice.pathlet:
+                self.pathlets[link.id] = notice.pathlet
+            pathlet = self.pathlets.pop(link.id) if notice.kind == "withdrawn" else self.pathlets.get(link.id)
+            if notice.kind in ("advertised", "withdrawn", "refused"):
+                self._answer(("pathlet", link.id), notice)
+        isp = pathlet.isp if pathlet else -1
+        self.events.publish({"at": notice.at_s, **notice_view(notice)}, lambda caller: caller.runs(isp))
+
+    def _publish(self, notice: Notice, owner: str | None) -> None:
+        if self.events.wanted:
+            self.events.publish({"at": notice.at_s, **notice_view(notice)}, lambda caller: caller.owns(owner))
+
+    def _answer(self, key: Key, value: object) -> None:
+        if (answer := self._awaited.pop(key, None)) and not answer.done():
+            answer.set_result(value)
+
+    def _fail(self, error: Exception) -> None:
+        self.failure = self.failure or error
+        while self._awaited:
+            if not (answer := self._awaited.popitem()[1]).done():
+                answer.set_exception(Refusal(503, "the controller has stopped"))

@@ -1,0 +1,110 @@
+"""What customers do: ask, book, inspect and release."""
+
+import itertools
+from typing import Annotated
+
+from fastapi import FastAPI, Query, Response
+from fastapi import Request as Call
+
+from controller.broker.disjoint import single_points
+from controller.requests import Request
+from controller.service.bodies import BookingOut, EndpointOut, NewRequest, QuoteOut
+from controller.service.desk import Desk, Held
+from controller.service.errors import Refusal, reply
+from controller.service.rights import caller_of
+from controller.service.tokens import Caller
+from controller.store import Contract
+from controller.views import Json, path_views, request_view
+from controller.wiring import FIRST_STREAM_PORT, MOST_LANES
+from topologies.reading import Names
+
+
+def add(app: FastAPI, desk: Desk) -> None:
+    endpoints = Names("endpoint", (endpoint.id for endpoint in desk.topology.endpoints))
+
+    def resolve(body: NewRequest, caller: Caller) -> Request:
+        if caller.role == "operator":
+            return body.resolve(endpoints, lambda at, cause: Refusal(422, f"body.{at[0]}: {cause}"))
+        own = Names("endpoint", caller.endpoints)
+        for name in (body.source, *(to.endpoint for to in body.to)):
+            if own.find(name) is None:
+                raise Refusal(403, f"the endpoint {name!r} is not this customer's")
+        return body.resolve(own, lambda at, cause: Refusal(422, f"body.{at[0]}: {cause}"))
+
+    @app.post(
+        "/v1/requests",
+        status_code=201,
+        response_model=BookingOut,
+        responses={200: {"model": BookingOut, "description": "Booked already, by a call with this id and body"}},
+    )
+    async def book(call: Call, body: NewRequest) -> Response:
+        """Answered once the switches have confirmed the paths and the booking is on disk."""
+        caller = caller_of(call, "customer")
+        contract = Contract(caller.customer, body.max_outage_ms, body.duration_s)
+        held, is_new = await desk.book(resolve(body, caller), contract)
+        return reply(_view(held), 201 if is_new else 200)
+
+    @app.post("/v1/quotes", response_model=QuoteOut)
+    async def quote(call: Call, body: NewRequest) -> Response:
+        """What a request would get now, or why it would be refused. Nothing is booked."""
+        request = resolve(body, caller_of(call, "customer"))
+        found = await desk.ask("quote", request)
+        if isinstance(found, str):
+            return reply({"possible": False, "reason": found, "paths": []})
+        return reply({"possible": True, "reason": None, "paths": path_views(request, found)})
+
+    @app.get("/v1/requests", response_model=list[BookingOut])
+    async def list_requests(
+        call: Call,
+        offset: Annotated[int, Query(ge=0, le=2**31)] = 0,
+        limit: Annotated[int, Query(ge=0, le=2**31)] = 2**31,
+    ) -> Response:
+        """The oldest first."""
+        caller = caller_of(call, "customer")
+        own = (held for held in desk.held.values() if held.acknowledged and caller.owns(held.contract.owner))
+        return reply([_view(held) for held in itertools.islice(own, offset, offset + limit)])
+
+    @app.get("/v1/requests/{id:path}", response_model=BookingOut)
+    async def show_request(call: Call, id: str) -> Response:
+        return reply(_view(_own(desk.held.get(id), id, caller_of(call, "customer"))))
+
+    @app.delete("/v1/requests/{id:path}", status_code=204)
+    async def release(call: Call, id: str) -> Response:
+        """Answered once its rules are gone and its bandwidth is free."""
+        caller = caller_of(call, "customer")
+        await desk.release(id, lambda held: _own(held, id, caller))
+        return Response(status_code=204)
+
+    @app.get("/v1/endpoints", response_model=list[EndpointOut])
+    async def list_endpoints(call: Call) -> Response:
+        caller = caller_of(call, "customer")
+        own = (endpoint for endpoint in desk.topology.endpoints if caller.may_use(endpoint.id))
+        return reply(
+            [{"id": e.id, "access": [{"ixp": a.ixp, "latency_ms": a.latency_ms} for a in e.access]} for e in own]
+        )
+
+
+def _own(held: Held | None, name: str, caller: Caller) -> Held:
+    if held is None or not held.acknowledged:
+        raise Refusal(404, f"there is no request {name!r}")
+    if not caller.owns(held.contract.owner):
+        raise Refusal(403, f"the request {name!r} is not this customer's")
+    return held
+
+
+def _view(held: Held) -> Json:
+    request, paths, number = held.entry.request, held.entry.paths, held.entry.numbers[0]
+    return request_view(request) | {
+        "bandwidth_mbps": request.bandwidth_mbps,
+        "latency_ms": max(receiver.latency_ms for receiver in request.receivers),
+        "max_outage_ms": held.contract.max_outage_ms,
+        "message_bytes": request.message_bytes,
+        "admitted": True,
+        "reason": None,
+        "state": held.state,
+        "paths": path_views(request, paths),
+        "single_points_of_failure": single_points(request, list(filter(None, paths))) if request.can_lose else (),
+        "udp_port": FIRST_STREAM_PORT + number if number < MOST_LANES else None,
+        "customer": held.contract.owner,
+        "expires_at": held.contract.expires_at,
+    }

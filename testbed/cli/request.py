@@ -1,0 +1,133 @@
+"""`cxp request`: the common calls to a running `cxp serve`."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Annotated, Any
+from urllib.parse import quote as escape
+
+import typer
+
+from testbed.cli import options
+from testbed.cli.terminal import print_json, print_table, say
+from testbed.errors import CannotRun
+from topologies.errors import InputError
+
+if TYPE_CHECKING:
+    import httpx
+
+app = typer.Typer(
+    help="Book, inspect and release paths at a running `cxp serve`. The token is CXP_TOKEN.", no_args_is_help=True
+)
+
+DEFAULT_URL = "http://127.0.0.1:8080"
+TIMEOUT_S = 90
+Url = Annotated[str, typer.Option("--url", envvar="CXP_URL", help="Where `cxp serve` listens.")]
+RequestId = Annotated[str, typer.Argument(metavar="ID")]
+
+
+@app.command()
+def book(
+    source: Annotated[str, typer.Argument(metavar="FROM")],
+    to: Annotated[list[str], typer.Argument(metavar="TO...", help="With several, multicast.")],
+    bandwidth_mbps: Annotated[float, typer.Option(help="Of payload.")],
+    latency_ms: Annotated[float, typer.Option(help="The bound, one-way.")],
+    request_id: Annotated[str | None, typer.Option("--id", help="Made up if not given.")] = None,
+    protection: Annotated[str, typer.Option(help="none, standby, duplicate or fec.")] = "none",
+    fec: Annotated[str | None, typer.Option(metavar="DATA+PARITY", help="Such as 10+2.")] = None,
+    duration_s: Annotated[float | None, typer.Option(help="Release it after so long.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only ask what is possible.")] = False,
+    url: Url = DEFAULT_URL,
+    as_json: options.Json = False,
+) -> None:
+    """Book a path. A refusal is a normal outcome, and says what would be possible."""
+    body: dict[str, Any] = {"id": request_id, "from": source, "to": to, "protection": protection}
+    body |= {"bandwidth_mbps": bandwidth_mbps, "latency_ms": latency_ms, "duration_s": duration_s}
+    if fec:
+        data, _, parity = fec.partition("+")
+        if not (data and parity):
+            raise InputError(f"expected DATA+PARITY, found {fec!r}", place="--fec")
+        body |= {"protection": "fec" if protection == "none" else protection, "fec": {"data": data, "parity": parity}}
+    with _call(url, "POST", "/v1/quotes" if dry_run else "/v1/requests", body) as response:
+        answer = json.loads(response.read())
+    if as_json:
+        print_json(answer)
+    elif answer["reason"]:
+        say(f"Refused. {answer['reason']}")
+    else:
+        _show([{"id": "(not booked)", "state": "possible"} | answer])
+
+
+@app.command("list")
+def list_requests(url: Url = DEFAULT_URL, as_json: options.Json = False) -> None:
+    """Show what is booked."""
+    with _call(url, "GET", "/v1/requests") as response:
+        (print_json if as_json else _show)(json.loads(response.read()))
+
+
+@app.command()
+def show(request_id: RequestId, url: Url = DEFAULT_URL, as_json: options.Json = False) -> None:
+    """Show one booking."""
+    with _call(url, "GET", _path_of(request_id)) as response:
+        answer = json.loads(response.read())
+    print_json(answer) if as_json else _show([answer])
+
+
+@app.command()
+def release(request_id: RequestId, url: Url = DEFAULT_URL) -> None:
+    """Give a booking back."""
+    with _call(url, "DELETE", _path_of(request_id)):
+        say(f"Released {request_id}")
+
+
+@app.command()
+def watch(url: Url = DEFAULT_URL) -> None:
+    """Print events as they happen, a line of JSON each, until Ctrl-C."""
+    with suppress(KeyboardInterrupt), _call(url, "GET", "/v1/events") as response:
+        for line in response.iter_lines():
+            if line.startswith("data: "):
+                print(line.removeprefix("data: "), flush=True)
+
+
+def _path_of(request_id: str) -> str:
+    return f"/v1/requests/{escape(request_id, safe='').replace('.', '%2E')}"
+
+
+def _show(entries: list[dict[str, Any]]) -> None:
+    rows = [
+        (
+            entry["id"],
+            entry["state"],
+            "\n".join(" → ".join(path["ixps"]) if path else "none" for path in entry["paths"]),
+            "\n".join(", ".join(path["pathlets"]) if path else "" for path in entry["paths"]),
+            "\n".join(f"{path['planned_latency_ms']:.1f}" if path else "" for path in entry["paths"]),
+        )
+        for entry in entries
+    ]
+    print_table(("request", "state", "path", "pathlets", ">planned, one-way ms"), rows)
+
+
+@contextmanager
+def _call(url: str, method: str, path: str, body: object = None) -> Iterator["httpx.Response"]:
+    import httpx
+
+    token = os.environ.get("CXP_TOKEN", "").strip()
+    if not (token and token.isprintable()):
+        raise InputError("set CXP_TOKEN to a token of the service")
+    headers = {b"Authorization": f"Bearer {token}".encode(), b"Content-Type": b"application/json"}
+    try:
+        with (
+            httpx.Client(headers=headers, timeout=TIMEOUT_S, trust_env=False) as client,
+            client.stream(method, url.rstrip("/") + path, content=json.dumps(body) if body else None) as response,
+        ):
+            if not response.is_success and response.status_code != 409:
+                reason = f"{url} answered {response.status_code}"
+                with suppress(ValueError, KeyError, TypeError):
+                    reason = json.loads(response.read())["reason"]
+                raise InputError(reason) if response.status_code in (401, 403, 404, 413, 422) else CannotRun(reason)
+            yield response
+    except (httpx.InvalidURL, httpx.UnsupportedProtocol) as error:
+        raise InputError(str(error), place="--url") from None
+    except httpx.HTTPError as error:
+        raise CannotRun(f"no answer from {url}: {error}. Is `cxp serve` running?") from None

@@ -1,0 +1,142 @@
+"""Starting the service, in the order that lets a standby wait with its switches connected."""
+
+import gc
+import ipaddress
+import os
+import socket
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from fastapi import FastAPI
+
+from controller import lease
+from controller.monitor import Monitor
+from controller.service import server
+from controller.service.api import create_app
+from controller.service.desk import Backend, Desk, Held
+from controller.service.guard import CALLS_PER_S
+from controller.service.tokens import Tokens, new_secret
+from controller.store import Store
+from controller.switch_file import read_wiring
+from testbed.brokers import make_broker
+from testbed.cli.terminal import progress, say, warn
+from testbed.emulation import TOLERANCE_MS
+from testbed.errors import CannotRun
+from testbed.places import Placement
+from testbed.scenario.loading import topology_to_emulate
+from testbed.scenario.model import Setup
+from testbed.service import backends, state
+from topologies.errors import InputError
+from topologies.model import Topology
+
+TO_BE_READ = Topology((), ())
+"""In a `Setup`: the ledger's topology, or for a new ledger the built-in world."""
+
+
+@dataclass(frozen=True)
+class Service:
+    """With neither `placement` nor `switches`, the broker runs alone."""
+
+    state: Path
+    setup: Setup
+    host: str = "127.0.0.1"
+    port: int = 8080
+    placement: Placement | None = None
+    switches: Path | None = None
+    openflow: tuple[str, int] = ("127.0.0.1", 6653)
+    standby: bool = False
+    calls_per_s: float = CALLS_PER_S
+    relay: str = backends.RELAY
+    """The function that runs in the lab."""
+
+
+def announce(url: str, generated_token: str | None) -> None:
+    if generated_token:
+        say(f"Operator token: {generated_token}")
+    say(f"Serving on {url}")
+
+
+def serve(
+    service: Service,
+    extend: Callable[[FastAPI, Desk], None] = lambda app, desk: None,
+    ready: Callable[[str, str | None], None] = announce,
+) -> None:
+    """Until Ctrl-C. `extend` can add routes, and `ready` gets the URL, and the operator's token if it was made up."""
+    given_token = os.environ.get("CXP_TOKEN", "").strip()
+    token = given_token or new_secret()
+    with ExitStack() as stack:
+        # A standby may be meant to take over its predecessor's port too.
+        listener = None if service.standby else _listen(service.host, service.port, "--port")
+        switchboard = None
+        if service.switches:
+            from controller.openflow.app import Switchboard
+
+            switchboard = Switchboard([_listen(*service.openflow, "--openflow")])
+        if service.standby:
+            say(f"Standing by for {service.state}", stderr=True)
+        lease.acquire(service.state, wait=service.standby)
+        store = Store(service.state)
+        generation = store.claim()
+        listener = listener or _listen(service.host, service.port, "--port")
+
+        gc.disable()  # or it would go through all that was read so far, again and again
+        setup = _with_topology(service.setup, store)
+        held = {entry.request.id: Held(entry, contract) for entry, contract in store.bookings()}
+        entries = [each.entry for each in held.values()]
+        backend: Backend
+        if service.placement:
+            with progress() as doing:
+                backend = stack.enter_context(
+                    backends.emulated(setup, entries, service.placement, doing, service.relay)
+                )
+        elif service.switches and switchboard:
+            wiring, monitor = (
+                read_wiring(service.switches, setup.topology),
+                Monitor(setup.topology, TOLERANCE_MS["real"]),
+            )
+            backend = backends.OwnSwitches(make_broker(setup), monitor, wiring, switchboard, generation, entries)
+        else:
+            backend = backends.BrokerAlone(make_broker(setup, dataplane=False), entries)
+        desk = Desk(store, setup.topology, held, backend)
+        app = create_app(desk, Tokens(store, token), service.calls_per_s)
+        extend(app, desk)
+
+        def started() -> None:
+            gc.enable()
+            host, port = listener.getsockname()[:2]
+            ready(f"http://{f'[{host}]' if ':' in host else host}:{port}", None if given_token else token)
+
+        try:
+            server.run(app, desk, listener, started)
+        except lease.Deposed as error:
+            raise CannotRun(f"another controller has taken over: {error}") from None
+
+
+def _with_topology(setup: Setup, store: Store) -> Setup:
+    given = None if setup.topology is TO_BE_READ else setup.topology
+    if given is None and not state.has_topology(store):
+        given = topology_to_emulate(None, None, None, setup.seed, warn)
+    topology = state.current_topology(store, given)
+    made_up = " (its ISPs are generated)" if topology.generated else ""
+    say(f"{topology.name}{made_up}: {len(topology.ixps)} IXPs, {len(topology.pathlets):,} pathlets", stderr=True)
+    return replace(setup, topology=topology)
+
+
+def _listen(host: str, port: int, option: str) -> socket.socket:
+    try:
+        family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+    except (OSError, UnicodeError):
+        raise InputError(f"{host!r} is no address", place=option) from None
+    try:
+        listener = socket.create_server(address, family=family, backlog=1024)
+    except OSError as error:
+        raise CannotRun(
+            f"cannot listen on {host}:{port}: {os.strerror(error.errno or 0)}. Try another {option}"
+        ) from None
+    # Accepted sockets inherit this. asyncio sets it only on listeners that it has made itself.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    if not ipaddress.ip_address(address[0]).is_loopback:
+        warn(f"{host}:{port} is open to the network, and what passes there is not encrypted")
+    return listener

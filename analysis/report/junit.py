@@ -30,9 +30,9 @@ def junit_xml(result: Result) -> str:
             ElementTree.SubElement(case, outcome, message=request.why or f"refused: {request.reason}")
         if request.admitted:
             latency = f"p99 {request.latency_ms.p99:g} ms one-way" if request.latency_ms else "no latency"
-            ElementTree.SubElement(case, "system-out").text = (
-                f"{request.delivered} of {request.sent} delivered, {latency}, {request.outage_ms:g} ms of outage"
-            )
+            ElementTree.SubElement(
+                case, "system-out"
+            ).text = f"{request.delivered} of {request.sent} delivered, {latency}, {request.outage_ms:g} ms of outage"
     ElementTree.indent(root)
     text = ElementTree.tostring(root, encoding="unicode")
     return '<?xml version="1.0" encoding="utf-8"?>\n' + _NOT_XML.sub("\ufffd", text) + "\n"

@@ -25,6 +25,10 @@ def _done(entry: Happening, ixp_names: Mapping[str, str]) -> str:
     for kind, name in entry.target.items():
         words += kind.replace("_", " "), ixp_names.get(str(name), str(name)) if kind == "anchor" else str(name)
     hit = f": {entry.pathlets[0]}" if entry.pathlets and "path" in entry.target else ""
-    amounts = (("+{:g} ms", entry.add_latency_ms), ("{:g} ms jitter", entry.jitter_ms), ("{:g}% loss", entry.loss_percent))
+    amounts = (
+        ("+{:g} ms", entry.add_latency_ms),
+        ("{:g} ms jitter", entry.jitter_ms),
+        ("{:g}% loss", entry.loss_percent),
+    )
     how = ", ".join(text.format(amount) for text, amount in amounts if amount)
     return " ".join(words) + hit + (f" ({how})" if how else "")

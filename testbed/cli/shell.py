@@ -40,7 +40,9 @@ def shell(
     with ExitStack() as stack:
         with progress() as doing:
             channel = stack.enter_context(launch(placement, "testbed.shell.inside:main", progress=doing, paced=True))
-            channel.send(pack((loaded, TOLERANCE_MS[placement.clock], os.environ.get("TERM", "dumb") if typed else "dumb")))
+            channel.send(
+                pack((loaded, TOLERANCE_MS[placement.clock], os.environ.get("TERM", "dumb") if typed else "dumb"))
+            )
             first = relay.wait_for_prompt(channel, doing)
         if typed:
             relay.converse(channel, first)

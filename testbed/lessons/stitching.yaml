@@ -20,4 +20,4 @@ requests:
   - {id: lecture, from: teacher, to: class, bandwidth_mbps: 0.5, latency_ms: 80}
   - {id: greedy, from: teacher, to: class, bandwidth_mbps: 0.3, send_mbps: 0.9, latency_ms: 80}
   - {id: too-big, from: teacher, to: class, bandwidth_mbps: 0.3, latency_ms: 80}
-  - {id: too-fast, from: teacher, to: class, bandwidth_mbps: 0.1, latency_ms: 60}
+  - {id: too-fast, from: teacher, to: class, bandwidth_mbps: 0.05, latency_ms: 60}

@@ -40,7 +40,9 @@ def store(folder: Path, summary: dict[str, Any], scenario: Scenario, recording: 
 
 def redraw(folder: Path) -> Result:
     if not folder.is_dir():
-        raise InputError("this is a file; name the run's folder" if folder.exists() else "there is no such folder", folder)
+        raise InputError(
+            "this is a file; name the run's folder" if folder.exists() else "there is no such folder", folder
+        )
     result, world = read_stored(folder / RESULT, Result), read_stored(folder / MAP, Map)
     ixps = {ixp.id for ixp in world.ixps}
     if ixps != result.topology.ixp_names.keys() or not all(p.a in ixps and p.b in ixps for p in world.pathlets):

@@ -1,10 +1,10 @@
 """Checking the names that a person gives against a topology."""
 
+from testbed.scenario.model import Target, TargetKind
 from topologies.errors import InputError
 from topologies.model import Topology
 from topologies.reading import Names
 from topologies.reading.fields import parse_asn
-from testbed.scenario.model import Target, TargetKind
 
 
 class Known:

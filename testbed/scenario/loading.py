@@ -8,9 +8,20 @@ from controller.embedding import OFFLINE, ONLINE
 from controller.placement import ControlDelays, control_delays
 from controller.requests import Receiver, Request
 from testbed.scenario.drawing import drawn_requests, with_drawn_endpoints
-from testbed.scenario.file import Code, EventEntry, ScenarioFile, TargetEntry, TrafficEntry
+from testbed.scenario.file import EventEntry, ScenarioFile, TargetEntry, TrafficEntry
 from testbed.scenario.known import Known
-from testbed.scenario.model import Action, Command, Event, Impairment, Pictures, Scenario, Setup, Target, TargetKind, Traffic
+from testbed.scenario.model import (
+    Action,
+    Command,
+    Event,
+    Impairment,
+    Pictures,
+    Scenario,
+    Setup,
+    Target,
+    TargetKind,
+    Traffic,
+)
 from testbed.scenario.shipped import SHIPPED, find_scenario
 from topologies.errors import InputError
 from topologies.files import TopologyFile, build_topology
@@ -152,7 +163,9 @@ class _Checker:
     def commands(self) -> Iterator[Command]:
         for index, entry in enumerate(self._file.commands):
             self._check_time(entry.at_s, ("commands", index, "at_s"))
-            yield Command(self._find("endpoint", entry.endpoint, ("commands", index, "endpoint")), entry.run, entry.at_s)
+            yield Command(
+                self._find("endpoint", entry.endpoint, ("commands", index, "endpoint")), entry.run, entry.at_s
+            )
 
     def pictures(self, traffic: tuple[Traffic, ...]) -> Pictures | None:
         entry = self._file.pictures

@@ -194,7 +194,8 @@ class Prompt(CLI):
         for number, path in enumerate(self._lab.paths[request.id]):
             if path:
                 route = " > ".join(self._ixp_names[ixp] for ixp in path.ixps)
-                _say(f"  {request.id}/{number}: {route} by {', '.join(path.pathlets) or 'no pathlet'}, {path.latency_ms:.1f} ms")
+                by = ", ".join(path.pathlets) or "no pathlet"
+                _say(f"  {request.id}/{number}: {route} by {by}, {path.latency_ms:.1f} ms")
 
     def _apply(self, action: Action, line: str) -> None:
         event, at_ns = grammar.read_fault(action, line, self._known, self._booked()), time.time_ns()

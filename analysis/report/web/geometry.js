@@ -36,20 +36,25 @@ function curve(a, b, bend) {
 // The boxes that are taken on a map, so that no label covers another.
 class Room {
   constructor(width, height) {
-    Object.assign(this, { width, height, boxes: [] });
+    Object.assign(this, { width, height, boxes: [], crossed: [] });
   }
 
   take(x, y, width, height) {
     this.boxes.push({ x, y, width, height });
   }
 
+  // Notes the points of a line, which a label should rather not cover.
+  cross(at) {
+    for (let t = 0; t <= 1; t += 1 / 40) this.crossed.push({ ...at(t), width: 0, height: 0 });
+  }
+
   // Takes the first free one of these centres and returns it.
-  find(centres, width, height) {
+  find(centres, width, height, offLines = false) {
     const clear = (c) => (box) =>
       Math.abs(box.x - c.x) >= (box.width + width) / 2 || Math.abs(box.y - c.y) >= (box.height + height) / 2;
     const inside = (c) =>
       c.x > width / 2 && c.x < this.width - width / 2 && c.y > height / 2 && c.y < this.height - height / 2;
-    const found = centres.find((centre) => inside(centre) && this.boxes.every(clear(centre)));
+    const found = centres.find((c) => inside(c) && this.boxes.every(clear(c)) && (!offLines || this.crossed.every(clear(c))));
     if (found) this.take(found.x, found.y, width, height);
     return found;
   }

@@ -151,6 +151,7 @@ class WorldMap {
     const bends = this.bends(pathlets);
     const arcOf = (p, more = 0) => this.arc(this.ixps.get(p.a), this.ixps.get(p.b), bends.get(p.id) + more);
     const routes = this.routeArcs(arcOf);
+    for (const arc of routes.flatMap((route) => route.arcs).slice(0, 300)) room.cross(arc.at);
     const places = this.places(room, pathlets);
     const labels = places.map((place) => place.major && this.label(place, room, pathlets));
     const marks = pathlets.map((pathlet) => this.faultMark(pathlet, arcOf(pathlet), room));
@@ -252,13 +253,13 @@ class WorldMap {
       const mark = svg("g", { class: `anchor${hurt ? " hurt" : ""}${major || few ? "" : " minor"}`, transform: `translate(${at.x},${at.y})`, ...this.clickable("anchor", ixp.id, ixp.name) },
         svg("title", {}, ixp.name), svg("circle", { r: radius }));
       const note = guests.length ? `▲ ${guests.slice(0, 2).join(", ")}${guests.length > 2 ? ", …" : ""}` : "";
-      const named = rank < MOST_NAMED_ANCHORS * Math.max(1, (this.seen.scale * 360) / this.width) ** 2;
+      const named = rank < MOST_NAMED_ANCHORS * Math.max(1, (this.seen.scale * 360) / this.width) ** 1.5;
       return { at, radius, major, named, mark, note, ixp, solid: major || few, kind: "anchor", text: hurt ? `${hurt} ${ixp.name}` : ixp.name };
     });
     const endpoints = this.world.endpoints.filter((endpoint) => this.hasPlace(endpoint)).map((endpoint) => {
       const [at, r] = [this.point(endpoint), rem() * 0.34];
       const mark = svg("path", { class: "endpoint", d: `M${at.x},${at.y - r}l${r},${1.8 * r}h${-2 * r}z` }, svg("title", {}, endpoint.id));
-      return { at, radius: r, major: talking.has(endpoint.id), named: true, solid: true, mark, kind: "endpoint", text: endpoint.id };
+      return { at, radius: r, major: talking.has(endpoint.id) && talking.size <= 6, named: true, solid: true, mark, kind: "endpoint", text: endpoint.id };
     });
     const all = [...anchors, ...endpoints].sort((a, b) => b.major - a.major);
     for (const { at, radius } of all.filter((place) => place.solid)) room.take(at.x, at.y, 2 * radius, 2 * radius);
@@ -280,7 +281,8 @@ class WorldMap {
       pull.y += y / (Math.hypot(x, y) || 1);
     }
     const gaps = major ? [radius + 1, radius + 0.7 * rem(), radius + 1.6 * rem()] : [radius + 1];
-    const centre = room.find(gaps.flatMap((gap) => around(at, width, height, gap, pull)), width, height);
+    const centres = gaps.flatMap((gap) => around(at, width, height, gap, pull));
+    const centre = room.find(centres, width, height, true) ?? (major && room.find(centres, width, height));
     if (!centre) return null;
     const clamp = (value, middle, extent) => Math.min(middle + extent / 2, Math.max(middle - extent / 2, value));
     const y = (i) => centre.y + (i - (lines.length - 1) / 2) * size * 1.25;

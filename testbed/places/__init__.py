@@ -11,8 +11,8 @@ as a process, through sudo if need be, and `guest/` resumes a saved virtual mach
 gives the function new network, PID, mount and UTS namespaces. The kernel takes those down, with every process
 and device in them, when the function ends or the stream closes, so nothing is ever cleaned up by name.
 
-On the virtual clock, idle time is skipped unless the run is `paced`. While the function waits for its caller,
-its clock therefore races ahead: it should neither measure nor time out across such a wait.
+On the virtual clock, idle time is skipped. While the function waits for its caller, its clock therefore races
+ahead, unless the run is `paced`: it should neither measure nor time out across such a wait.
 """
 
 from testbed.places.channel import Channel

@@ -25,8 +25,8 @@ def launch(
 ) -> Iterator[Channel]:
     """Call `entry`, "module:function", with the far end of the channel yielded. Leaving ends all that it started.
 
-    Of `extra`, a file can be imported by its name, and a folder is put on the import path. `paced` makes idle
-    time on the virtual clock pass as on a wall clock. The entry's output goes to the file named by CXP_LOG, if any.
+    Of `extra`, a file can be imported by its name, and a folder is put on the import path. `paced` keeps the
+    virtual clock from outrunning the wall's. The entry's output goes to the file named by CXP_LOG, if any.
     """
     if not re.fullmatch(r"[\w.]+:\w+", entry):
         raise ValueError(f"{entry!r} is not of the form module:function")
@@ -34,6 +34,7 @@ def launch(
         if not path.exists():
             raise CannotRun(f"{path} does not exist")
 
+    paced = paced and placement.clock == "virtual"
     with open_log() as log:
         if placement.on == "host":
             from testbed.places.host import start_on_host
@@ -45,6 +46,6 @@ def launch(
 
             keeper = start_in_guest(placement, paced, [SOURCE_ROOT / name for name in PACKAGES], extra, log, progress)
         with keeper as channel:
-            channel.send(entry)
+            channel.send([entry, paced])
             channel.receive()  # The namespaces are ready, or this raises the reason why not.
             yield channel

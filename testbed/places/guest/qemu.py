@@ -9,9 +9,11 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from subprocess import Popen
 from typing import Any, BinaryIO
 
 from testbed.errors import CannotRun
+from testbed.places.guest import pacing
 from testbed.places.guest.architectures import Architecture
 from testbed.places.guest.image import DISK, KERNEL
 from testbed.places.log import Log
@@ -31,7 +33,7 @@ _KERNEL_OPTIONS = (
 )
 
 
-def hardware(architecture: Architecture, placement: Placement, paced: bool) -> list[str]:
+def hardware(architecture: Architecture, placement: Placement) -> list[str]:
     """The command line but for files and descriptors. A saved state fits only the hardware that it was saved on."""
     kvm = placement.accelerator == "kvm"
     # With -icount, a second processor hangs the boot.
@@ -40,7 +42,7 @@ def hardware(architecture: Architecture, placement: Placement, paced: bool) -> l
         *(architecture.qemu, "-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-nic", "none"),
         *("-machine", architecture.board, "-accel", placement.accelerator, "-m", str(_MEMORY_MB), "-smp", str(cpus)),
         *("-cpu", "host" if kvm else architecture.emulated_cpu),
-        *(("-icount", f"shift=0,sleep={'on' if paced else 'off'}") if placement.clock == "virtual" else ()),
+        *(("-icount", "shift=0,sleep=off") if placement.clock == "virtual" else ()),
         *("-append", " ".join((f"console={architecture.console}", *_KERNEL_OPTIONS))),
         *("-device", "virtio-blk-pci,drive=disk", "-device", "virtio-serial-pci,max_ports=4"),
         *("-device", "virtserialport,chardev=channel,name=channel", "-device", "virtserialport,chardev=log,name=log"),
@@ -51,7 +53,10 @@ def hardware(architecture: Architecture, placement: Placement, paced: bool) -> l
 class Machine:
     """A running QEMU. `stream` is the near end of the guest's serial port."""
 
-    def __init__(self, stream: socket.socket, monitor: socket.socket, replies: BinaryIO, log: Log) -> None:
+    def __init__(
+        self, process: Popen[bytes], stream: socket.socket, monitor: socket.socket, replies: BinaryIO, log: Log
+    ) -> None:
+        self._process = process
         self.stream = stream
         self._monitor = monitor
         self._replies = replies
@@ -95,6 +100,17 @@ class Machine:
         if found != checksum:
             raise CannotRun("the saved guest is damaged")
         self._finish_migration("the saved guest did not load")
+
+    def pace(self) -> None:
+        """The port is plugged into the running machine, so that one saved state serves for both ways to run."""
+        ours, theirs = socket.socketpair()
+        with theirs:
+            self._ask("getfd", {"fdname": pacing.PORT}, [theirs.fileno()])
+        address = {"type": "fd", "data": {"str": pacing.PORT}}
+        backend = {"type": "socket", "data": {"addr": address, "server": False}}
+        self._ask("chardev-add", {"id": pacing.PORT, "backend": backend})
+        self._ask("device_add", {"driver": "virtserialport", "chardev": pacing.PORT, "name": pacing.PORT})
+        pacing.hold_back(ours, self._process.send_signal)
 
     @contextmanager
     def _migration(self, command: str) -> Iterator[socket.socket]:
@@ -156,7 +172,7 @@ def machine(command: list[str], image: Path, initramfs: bytes, log: Log, *, to_r
             *("-chardev", "file,id=log,path=/dev/stderr,append=on"),
             *("-chardev", "file,id=console,path=/dev/stderr,append=on"),
         ]
-        stack.enter_context(
+        process = stack.enter_context(
             tethered(
                 [*command, *attachments, "-S", *(("-incoming", "defer") if to_restore else ())],
                 cwd=image,
@@ -167,4 +183,4 @@ def machine(command: list[str], image: Path, initramfs: bytes, log: Log, *, to_r
         )
         far_stream.close()
         far_monitor.close()
-        yield Machine(stream, monitor, stack.enter_context(monitor.makefile("rb")), log)
+        yield Machine(process, stream, monitor, stack.enter_context(monitor.makefile("rb")), log)

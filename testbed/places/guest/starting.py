@@ -30,7 +30,9 @@ def start_in_guest(
     image = ensure_image(architecture, progress)
     # Packed first: once the guest runs, its clock races while it waits.
     code = parcel.pack(packages, extra)
-    with _waiting_guest(qemu.hardware(architecture, placement, paced), image, log, progress) as machine:
+    with _waiting_guest(qemu.hardware(architecture, placement), image, log, progress) as machine:
+        if paced:
+            machine.pace()
         channel = Channel(machine.stream.fileno(), log.tail)
         channel.send_bytes(code)
         yield channel

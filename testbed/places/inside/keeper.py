@@ -14,6 +14,7 @@ from typing import NoReturn
 
 from testbed.errors import CannotRun
 from testbed.places.channel import Channel
+from testbed.places.guest.pacing import start_beating
 from testbed.places.inside import imports, namespaces
 from testbed.places.processes import SYSTEM_PATH
 
@@ -38,7 +39,9 @@ class _Ending:
 def keep(stream: int, extra: Sequence[Path]) -> None:
     """Take the entry's name from `stream`, and return when nothing of its run is left."""
     channel = Channel(stream)
-    entry = channel.receive()
+    entry, paced = channel.receive()
+    if paced:
+        start_beating()
     ending = _Ending()
     os.environ["PATH"] = SYSTEM_PATH
     # Under /run, because the paths of Open vSwitch's sockets have to be short. Outside the run it stays empty.

@@ -56,7 +56,7 @@ def read_requests(path: Path, topology: Topology, warn: Warn = lambda text: None
 
 def _entries(path: Path, warn: Warn) -> Iterator[tuple[RequestEntry, Blame]]:
     if _is_table(path):
-        table = read_table(path, RequestEntry)
+        table = read_table(path, RequestEntry, other_columns=True)
         if table.repeated:
             warn(f"{path}: rows that repeat an earlier one, id and all, count once ({table.repeated})")
         for line, entry in table.records():

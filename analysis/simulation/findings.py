@@ -72,6 +72,8 @@ def leads(online: Sequence[Row]) -> list[Lead]:
     for ixps in distinct(online, "ixps"):
         for low in distinct(online, "latency_low_ms"):
             rows = where(online, ixps=ixps, latency_low_ms=low)
+            seeds = distinct(where(rows, algorithm="priced"), "seed")
+            rows = [row for row in rows if row["seed"] in seeds]
             rivals = [where(rows, algorithm=name, paths=k) for name in SAMPLERS for k in distinct(rows, "paths")]
             best = max(rivals, key=lambda rival: mean(rival, "acceptance_ratio"))
             points = 100 * (mean(where(rows, algorithm="priced"), "acceptance_ratio") - mean(best, "acceptance_ratio"))

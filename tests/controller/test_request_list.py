@@ -15,6 +15,7 @@ ENTRY = '{"id": "007", "from": "ams", "to": "robot", "bandwidth_mbps": 2.5, "lat
     [
         ("r.csv", f"{HEADER}007,ams,robot,2.5,120\n".encode()),
         ("r.csv", "ID;From;To;Bandwidth (Mbps);Latency (ms)\r\n007;AMS;robot;2,5;120\r\n".encode("utf-16")),
+        ("r.csv", f"Remarks,{HEADER}urgent,007,ams,robot,2.5,120\n".encode()),
         ("r.txt", f"{HEADER}007,ams,robot,2.5,120".encode()),
         ("r.json", f"[{ENTRY}]".encode()),
         ("r", f'{{"format": 1, "requests": [{ENTRY}]}}'.encode()),

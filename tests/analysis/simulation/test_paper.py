@@ -20,6 +20,7 @@ def test_priced_is_compared_with_the_best_sampler_at_its_best_k():
     rows = [
         {
             "ixps": 7,
+            "seed": 1,
             "latency_low_ms": 100,
             "algorithm": name,
             "paths": k,

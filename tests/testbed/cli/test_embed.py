@@ -57,6 +57,12 @@ def test_embed_prints_a_table_for_every_algorithm(invoke, algorithm):
     assert "No algorithm can admit more than 2" in printed
 
 
+@pytest.mark.parametrize("algorithm", ["pd", "heurpaths-gw", "optflow"])
+def test_an_empty_list_is_no_error(invoke, tmp_path, algorithm):
+    (tmp_path / "r.csv").write_text(REQUESTS.splitlines()[0])
+    assert json.loads(invoke(f"embed r.csv --algorithm {algorithm} --bound --json"))["requests"] == []
+
+
 def test_simulate_reports_acceptance_and_its_distance_from_the_bound(invoke):
     result = json.loads(invoke("simulate --requests 50 --bound --json"))
     expected = {"requests": 50, "acceptance_ratio": 0.04, "utilization": 1, "points_below_bound": 0}

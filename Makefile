@@ -5,12 +5,16 @@ BIN = "$$CXP_VENV"/bin
 SETUP = @bash scripts/setup.sh
 PLACE = $(if $(filter guest virtual --on=guest --clock=virtual,$(ARGS)),guest,auto)
 
-.PHONY: emulate install test check bench paper
+.PHONY: emulate demo install test check bench paper
 
 # SCENARIO and TOPOLOGY reach the shell as variables, so that a path may hold spaces and quotes.
 emulate:
 	$(SETUP) $(PLACE)
 	@$(BIN)/cxp emulate $${SCENARIO:+"$$SCENARIO"} $${TOPOLOGY:+--topology "$$TOPOLOGY"} $(ARGS)
+
+demo:
+	$(SETUP) $(PLACE)
+	@$(BIN)/cxp demo $${SCENARIO:+"$$SCENARIO"} $${TOPOLOGY:+--topology "$$TOPOLOGY"} $(ARGS)
 
 install:
 	$(SETUP) $(PLACE)

@@ -10,6 +10,8 @@ Vagrant.configure("2") do |config|
   config.vm.box_check_update = false
   config.vm.hostname = "cxp"
   config.vm.synced_folder ".", "/vagrant", rsync__exclude: [".venv/", "runs/"]
+  # The live page, for this computer's own browser only.
+  config.vm.network "forwarded_port", guest: 8080, host: 8080, host_ip: "127.0.0.1"
 
   %w[virtualbox parallels libvirt hyperv].each do |name|
     config.vm.provider name do |machine|

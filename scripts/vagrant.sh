@@ -8,7 +8,7 @@ sudo install --mode=644 scripts/vagrant-profile.sh /etc/profile.d/cxp.sh
 # shellcheck source=scripts/vagrant-profile.sh
 source scripts/vagrant-profile.sh
 
-bash scripts/apt.sh make
+bash scripts/apt.sh make iperf3 tcpdump
 # Some of Ubuntu's kernels keep these in a package of their own.
 if ! sudo modprobe --all openvswitch sch_netem sch_htb cls_flower; then
     bash scripts/apt.sh "linux-modules-extra-$(uname -r)" || echo "Emulations will run in the guest." >&2

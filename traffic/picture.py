@@ -5,6 +5,7 @@ an index into `PALETTE`.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -17,9 +18,15 @@ PALETTE = (
 _DRAPE, _GRID, _DARKEST_RED, _LIGHTEST_RED, _SHADOW, _STEEL, _WHITE, _YELLOW = 0, 1, 2, 7, 8, 9, 10, 11
 
 
+@cache
 def footage() -> bytes:
     """Every frame of the loop, one after another."""
     return b"".join(_frame(number / FRAMES) for number in range(FRAMES))
+
+
+def strip(message: int) -> bytes:
+    start = message % (FRAMES * STRIPS) * STRIP_BYTES
+    return footage()[start : start + STRIP_BYTES]
 
 
 def _frame(phase: float) -> bytes:

@@ -30,6 +30,13 @@ class Received:
     overflows: int = 0
 
 
+def listen(stream: Stream, sock: socket.socket) -> None:
+    timestamps.stamp_arrivals(sock)
+    sock.bind((stream.address, stream.port))
+    if ipaddress.ip_address(stream.address).is_multicast:
+        sock.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, socket.inet_aton(stream.address) + bytes(4))
+
+
 class Listener:
     """The receiving end of one stream on one host."""
 
@@ -38,10 +45,7 @@ class Listener:
         self._decoder = Decoder(stream.data, stream.parity)
         self._received = Received()
         self.socket = sock
-        timestamps.stamp_arrivals(sock)
-        sock.bind((stream.address, stream.port))
-        if ipaddress.ip_address(stream.address).is_multicast:
-            sock.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, socket.inet_aton(stream.address) + bytes(4))
+        listen(stream, sock)
 
     def read(self) -> None:
         coded = self._stream.parity > 0

@@ -26,6 +26,8 @@ class Sent:
     worst_lag_ns: int = 0
     refused: int = 0
     """Datagrams that the sender's own kernel would not take."""
+    taken: int = 0
+    """Messages that have been taken off the front of `handed_ns`, as an endless stream's must be."""
 
 
 class Sender:
@@ -52,6 +54,9 @@ class Sender:
             self._at(stream.pilot_ns, encoder.send_pilots)
         self._at(stream.start_ns, partial(self._hand_over, stream, encoder, sent, 0))
 
+    def stop(self, stream_id: str) -> None:
+        self.sent.pop(stream_id, None)
+
     def step(self) -> float | None:
         """Do what is due. Return the seconds until the next thing is, or None when all is sent."""
         while self._agenda:
@@ -62,7 +67,9 @@ class Sender:
         return None
 
     def _hand_over(self, stream: Stream, encoder: Encoder, sent: Sent, close_ns: int) -> None:
-        message = len(sent.handed_ns)
+        if self.sent.get(stream.id) is not sent:  # it was stopped
+            return
+        message = sent.taken + len(sent.handed_ns)
         content = stream.content(message)
         now_ns = time.time_ns()
         encoder.send(content, now_ns)

@@ -5,6 +5,11 @@ import socket
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from traffic.picture import strip
+
+ENDLESS = 1 << 31
+"""As a number of messages."""
+
 OpenSocket = Callable[[str], socket.socket]
 """Gives a new UDP socket on the host of that name."""
 
@@ -31,11 +36,15 @@ class Stream:
     block_ns: int = 0
     """The longest that a block may wait to be filled."""
     pilot_ns: int | None = None
+    picture: bool = False
+    """Whether its messages are the strips of the film, round and round."""
 
     def due_ns(self, message: int) -> int:
         return self.start_ns + round(message * self.interval_ns)
 
     def content(self, message: int) -> bytes:
         """What that message has to hold: a stretch of fixed noise that differs by stream and by message."""
+        if self.picture:
+            return strip(message)
         start = (self.port * 7919 + message * 1009) % _NOISE_BYTES
         return _NOISE[start : start + self.message_bytes]

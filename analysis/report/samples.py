@@ -1,11 +1,13 @@
 """`samples.csv`: a row for each message at each receiver."""
 
 import csv
+import io
 import math
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal, TextIO
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -49,12 +51,17 @@ class _Row(StrictModel):
     rebuilt: Annotated[Count, Field(le=1)]
 
 
+def _composed(text: str) -> str:
+    return unicodedata.normalize("NFC", text)
+
+
 def as_cell(name: str) -> str:
     """A spreadsheet would take `=1+1` for a formula."""
     return f"'{name}" if name[:1] in _FORMULA_STARTS else name
 
 
-def write_samples(file: TextIO, result: Result, samples: AllSamples) -> None:
+def samples_csv(result: Result, samples: AllSamples) -> str:
+    file = io.StringIO()
     file.write("\ufeff")  # Without it, Excel reads UTF-8 as its own code page.
     rows = csv.writer(file, lineterminator="\n")
     rows.writerow(_Row.model_fields)
@@ -66,6 +73,7 @@ def write_samples(file: TextIO, result: Result, samples: AllSamples) -> None:
                 lost = math.isnan(ms)
                 outcome = "lost" if lost else "late" if ms > end.promised_latency_ms else "on_time"
                 rows.writerow((*start, number, f"{sent_s:.6f}", "" if lost else f"{ms:.6f}", outcome, int(rebuilt)))
+    return file.getvalue()
 
 
 def read_samples(path: Path, result: Result) -> AllSamples:
@@ -74,11 +82,11 @@ def read_samples(path: Path, result: Result) -> AllSamples:
     sent = {(request.id, end.to): end.sent for request in result.requests for end in request.ends}
     columns = {key: np.full((3, count), math.nan) for key, count in sent.items()}
     names = {name for key in sent for name in key}
-    by_cell = {name: name for name in names} | {as_cell(name): name for name in names}
+    by_cell = {_composed(write(name)): name for write in (str, as_cell) for name in names}
     for unread in table.rows:
         check_format(unread.cells.get("format"), path, f"line {unread.line}")
         row = table.validate(unread)
-        key = by_cell.get(row.request, ""), by_cell.get(row.receiver, "")
+        key = by_cell.get(_composed(row.request), ""), by_cell.get(_composed(row.receiver), "")
         if row.message >= sent.get(key, 0):
             cause = f"this run has no message {row.message} of {row.request!r} to {row.receiver!r}"
             raise table.error(unread.line, cause)

@@ -1,18 +1,19 @@
 """What a request's chart shows: its samples in bins, and the events that touched it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from analysis.report.samples import Samples
-from analysis.report.stored import Happening, Request, Result
+from analysis.report.stored import Happening, Request, Result, Route
+from controller.embedding import Path
 
 MOST_BINS = 500
-_MARKS = {
+MARKS = {
     **dict.fromkeys(("fault", "kill"), "fault"),
     **dict.fromkeys(("detected", "unreachable", "anchor_down"), "detected"),
-    **dict.fromkeys(("repaired", "switched", "moved"), "repaired"),
+    **dict.fromkeys(("repaired", "switched", "moved", "reconverged", "took_over"), "repaired"),
 }
 
 
@@ -44,12 +45,15 @@ def marks(result: Result, request: Request) -> Iterator[tuple[str, Happening]]:
     for entry in result.timeline:
         if entry.request == request.id and entry.paths:
             paths = [path for path in entry.paths if path]
-        pathlets, ixps = {p for path in paths for p in path.pathlets}, {i for path in paths for i in path.ixps}
-        touched = (
-            entry.request == request.id
-            or entry.event == "kill"
-            or not pathlets.isdisjoint((*entry.pathlets, entry.pathlet))
-            or not ixps.isdisjoint((entry.anchor, entry.target.get("anchor")))
-        )
-        if touched and entry.event in _MARKS:
-            yield _MARKS[entry.event], entry
+        if entry.event in MARKS and touches(entry, request.id, paths):
+            yield MARKS[entry.event], entry
+
+
+def touches(entry: Happening, request_id: str, paths: Sequence[Route | Path]) -> bool:
+    pathlets, ixps = {p for path in paths for p in path.pathlets}, {i for path in paths for i in path.ixps}
+    return (
+        entry.request == request_id
+        or entry.event in ("kill", "took_over")
+        or not pathlets.isdisjoint((*entry.pathlets, entry.pathlet))
+        or not ixps.isdisjoint((entry.anchor, entry.target.get("anchor")))
+    )

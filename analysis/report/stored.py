@@ -1,5 +1,6 @@
 """`result.json` and `map.json`, as far as a report reads them. Keys that it does not know are passed over."""
 
+import re
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -221,5 +222,5 @@ def read_stored(path: Path, model: type[_Model]) -> _Model:
 
 
 def check_format(found: object, path: Path, place: str) -> None:
-    if str(found) != str(FORMAT):
+    if not re.fullmatch(rf"{FORMAT}([.,]0+)?", str(found)):
         raise InputError(f"this version of cxp reads format {FORMAT}, and found {shown(found)}", path, place)

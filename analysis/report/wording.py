@@ -4,12 +4,17 @@ from collections.abc import Mapping
 
 from analysis.report.stored import Happening
 
-_FAULTS = {"overdue": "its probes are overdue", "late": "it is slower than advertised", "lossy": "it loses packets"}
+_FAULTS = {
+    "overdue": "its probes are overdue",
+    "late": "it is slower than advertised",
+    "lossy": "it loses packets",
+    "port": "its port is down",
+}
 
 
 def details(entry: Happening, ixp_names: Mapping[str, str]) -> str:
     """What the event was about."""
-    if entry.event in ("kill", "restart"):
+    if entry.event in ("kill", "restart", "took_over"):
         return "the controller"
     if entry.target:
         return _done(entry, ixp_names)

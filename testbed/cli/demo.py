@@ -1,3 +1,42 @@
+"""`cxp demo`."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from testbed.cli import options
+from testbed.cli.emulate import SeedOption, announce
+from testbed.cli.terminal import say, warn
+
 app = typer.Typer()
+
+
+@app.command()
+def demo(
+    name: Annotated[Path, typer.Argument(help="A lesson's name, or a scenario file.")] = Path("telesurgery"),
+    source: options.Source = None,
+    ixps: options.Ixps = None,
+    sdf: options.Sdf = None,
+    seed: SeedOption = None,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, metavar="P", envvar="CXP_DEMO_PORT", help="0 takes a free one.")
+    ] = 8080,
+    host: Annotated[str, typer.Option(metavar="ADDRESS", envvar="CXP_DEMO_HOST", help="To listen on.")] = "127.0.0.1",
+    on: options.On = options.Place.auto,
+    clock: options.OnClock = options.Clock.auto,
+) -> None:
+    """Serve a live page of the running network, on which to book paths and cut cables."""
+    from testbed.live.running import run
+    from testbed.places import choose
+    from testbed.scenario.loading import Overrides, load_scenario
+    from testbed.scenario.shipped import handout_of
+
+    scenario = load_scenario(name, Overrides(source, ixps, sdf, seed), warn, by_hand=True)
+    placement = choose(on.value, clock.value)
+    announce(placement)
+    if handout := handout_of(name):
+        say(f"The handout is {handout}", stderr=True)
+    with suppress(KeyboardInterrupt):
+        run(scenario, placement, host, port, lambda address: say(f"Open {address}\nCtrl-C ends it.", "bold"))

@@ -2,7 +2,6 @@
 
 import shlex
 from dataclasses import replace
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,11 +17,7 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 EXIT_STATUS = {"held": 0, "violated": 1, "inconclusive": 3}
-Place = StrEnum("Place", ["auto", "host", "guest"])
-Clock = StrEnum("Clock", ["auto", "real", "virtual"])
 SeedOption = Annotated[int | None, typer.Option("--seed", min=0, metavar="S", help="Instead of the scenario's seed.")]
-PlaceOption = Annotated[Place, typer.Option("--on", help="This machine's kernel, or a QEMU guest.")]
-ClockOption = Annotated[Clock, typer.Option("--clock", help="The virtual clock is untouched by a busy machine.")]
 
 
 @app.command()
@@ -36,8 +31,8 @@ def emulate(
     paths: Annotated[int, typer.Option(min=1, max=1000, metavar="K", help="Paths that a sampler draws.")] = 20,
     reconfigure: Annotated[bool, typer.Option("--reconfigure", help="Move requests to make room for one.")] = False,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default a new folder under runs/.")] = None,
-    on: PlaceOption = Place.auto,
-    clock: ClockOption = Clock.auto,
+    on: options.On = options.Place.auto,
+    clock: options.OnClock = options.Clock.auto,
     pcap: Annotated[bool, typer.Option("--pcap", help="Capture the packets too, for Wireshark.")] = False,
     allow_commands: Annotated[
         bool, typer.Option("--allow-commands", help="Let the scenario's commands run as root on the host.")

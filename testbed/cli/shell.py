@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from testbed.cli import options
-from testbed.cli.emulate import Clock, ClockOption, Place, PlaceOption, SeedOption, announce
+from testbed.cli.emulate import SeedOption, announce
 from testbed.cli.terminal import progress, warn
 from topologies.errors import InputError
 
@@ -23,8 +23,8 @@ def shell(
     ixps: options.Ixps = None,
     sdf: options.Sdf = None,
     seed: SeedOption = None,
-    on: PlaceOption = Place.auto,
-    clock: ClockOption = Clock.auto,
+    on: options.On = options.Place.auto,
+    clock: options.OnClock = options.Clock.auto,
 ) -> None:
     """Book a scenario's requests, and open Mininet's prompt on the running network. Lines can also be piped in."""
     from testbed.emulation import TOLERANCE_MS

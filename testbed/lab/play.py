@@ -13,9 +13,9 @@ from mininet.net import VERSION as MININET_VERSION
 from controller.broker import Notice
 from controller.embedding import OFFLINE
 from controller.wiring import FIRST_LANE_PORT, FIRST_STREAM_PORT
+from testbed.lab import events
 from testbed.lab.capture import Capturing
 from testbed.lab.commands import run
-from testbed.lab.faults import Effect
 from testbed.lab.lab import Lab
 from testbed.lab.layout import REFERENCE_ENDS
 from testbed.lab.processes import Priority, prioritise
@@ -77,8 +77,8 @@ class Player:
         self._run()
         prioritise(Priority.NORMAL)
         self._progress("Collecting the measurements")
-        if not getattr(lab, "controllers", True):
-            getattr(lab, "start_controller")()  # noqa: B009
+        if not lab.controllers:
+            lab.start_controller()
         probes = lab.ask("records")
         notices, rates = list(lab.notices), list(lab.rates)
         sent, received = lab.collect()
@@ -159,16 +159,7 @@ class Player:
         self._traffic.pop(request_id)
 
     def _apply(self, event: Event) -> None:
-        at_ns, effect = time.time_ns(), Effect()
-        if event.action == "defragment":
-            self._lab.order("defragment")
-        elif event.action == "kill":
-            getattr(self._lab, "kill_controller")()  # noqa: B009
-        elif event.action == "restart":
-            getattr(self._lab, "start_controller")()  # noqa: B009
-        else:
-            effect = self._lab.faults.apply(event, self._lab.paths)
-        self._applied.append(Applied(at_ns, event, effect))
+        self._applied.append(events.apply(self._lab, event))
 
     def _step(self) -> None:
         self._load.sample()

@@ -8,33 +8,30 @@ from typing import Any
 
 from analysis.report.junit import junit_xml
 from analysis.report.page import report_html
-from analysis.report.samples import SAMPLES, AllSamples, Samples, read_samples, write_samples
+from analysis.report.samples import SAMPLES, AllSamples, Samples, read_samples, samples_csv
 from analysis.report.stored import MAP, RESULT, Map, Result, map_of, read_stored
 from testbed.lab.recording import Capture, Recording
-from testbed.results.folder import replacing, write_json
 from testbed.results.traces import trace_of
 from testbed.scenario.model import Scenario
 from topologies.errors import InputError
+from topologies.writing import write_atomically
 
 REPORT, JUNIT = "report.html", "junit.xml"
 
 
 def store(folder: Path, summary: dict[str, Any], scenario: Scenario, recording: Recording) -> None:
     """The measurements go first, so that a fault in drawing them loses nothing."""
-    write_json(folder / RESULT, summary)
+    _write(folder / RESULT, json.dumps(summary, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
     result, world = Result.model_validate(summary), map_of(scenario.setup.topology)
     samples = {
         (request.id, end.to): Samples.of(trace_of(recording, request.id, end.to), end.promised_latency_ms)
         for request in result.requests
         for end in request.ends
     }
-    with replacing(folder / SAMPLES) as file:
-        write_samples(file, result, samples)
-    with replacing(folder / MAP) as file:
-        json.dump(world, file, ensure_ascii=False)
+    _write(folder / SAMPLES, samples_csv(result, samples))
+    _write(folder / MAP, json.dumps(world, ensure_ascii=False) + "\n")
     for entry, capture in zip(result.captures, recording.captures, strict=True):
-        (folder / entry.file).parent.mkdir(exist_ok=True)
-        (folder / entry.file).write_bytes(capture.pcap)
+        write_atomically(folder / entry.file, capture.pcap)
     _draw(folder, result, Map.model_validate(world), samples)
 
 
@@ -59,6 +56,9 @@ def capture_entry(number: int, capture: Capture) -> dict[str, Any]:
 
 
 def _draw(folder: Path, result: Result, world: Map, samples: AllSamples) -> None:
-    for name, text in ((JUNIT, junit_xml(result)), (REPORT, report_html(result, world, samples))):
-        with replacing(folder / name) as file:
-            file.write(text)
+    _write(folder / JUNIT, junit_xml(result))
+    _write(folder / REPORT, report_html(result, world, samples))
+
+
+def _write(path: Path, text: str) -> None:
+    write_atomically(path, text.encode(errors="replace"))

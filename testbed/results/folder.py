@@ -1,14 +1,11 @@
 """Where a run's files go."""
 
 import itertools
-import json
 import os
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
-from typing import TextIO
 
 from topologies.errors import InputError
 
@@ -42,20 +39,3 @@ def make(folder: Path | None) -> Path:
         link.symlink_to(folder.name)
         link.replace(RUNS / "latest")
     return folder
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[TextIO]:
-    """All or nothing, so that an earlier file is never left half replaced."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
-            yield file
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def write_json(path: Path, value: object) -> None:
-    with replacing(path) as file:
-        file.write(json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False) + "\n")

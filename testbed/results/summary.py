@@ -4,23 +4,21 @@ from collections import defaultdict
 from contextlib import suppress
 from dataclasses import asdict
 from importlib import metadata
-from typing import Any
 
 import numpy as np
 
 from analysis.report.stored import FORMAT
 from analysis.verdicts import Judgement, Promise, Times, Trace, Witness, judge, worst
 from controller.monitor import Record
+from controller.views import Json, path_views, request_view
 from testbed.emulation import TOLERANCE_MS
 from testbed.lab.recording import Recording
 from testbed.places import Placement
 from testbed.results.files import capture_entry
-from testbed.results.timeline import path_entries, seconds, timeline
+from testbed.results.timeline import seconds, timeline
 from testbed.results.traces import packet_errors_ms, trace_of, witness_of
 from testbed.scenario.model import Scenario, Traffic
 from topologies.model import Pathlet, Topology
-
-Json = dict[str, Any]
 
 
 def summarise(scenario: Scenario, placement: Placement, recording: Recording, repeat: str = "") -> Json:
@@ -54,7 +52,7 @@ def summarise(scenario: Scenario, placement: Placement, recording: Recording, re
             "busiest_cpu": round(recording.busiest_cpu, 2),
         },
         "requests": requests,
-        "timeline": timeline(scenario, recording),
+        "timeline": timeline(recording),
         "isps": _isps(setup.topology, recording),
         "audit": asdict(recording.audit),
         "commands": [
@@ -80,11 +78,7 @@ def _request(traffic: Traffic, recording: Recording, witness: Witness) -> Json:
     answer = next(n for n in recording.notices if n.request == request.id and n.kind in ("admitted", "refused"))
     names = [receiver.endpoint for receiver in request.receivers]
     entry: Json = {
-        "id": request.id,
-        "from": request.source,
-        "to": names if len(names) > 1 else names[0],
-        "protection": request.protection,
-        **({"fec": {"data": request.data, "parity": request.parity}} if request.parity else {}),
+        **request_view(request),
         "promised": {
             "bandwidth_mbps": request.bandwidth_mbps,
             "latency_ms": max(receiver.latency_ms for receiver in request.receivers),
@@ -92,7 +86,7 @@ def _request(traffic: Traffic, recording: Recording, witness: Witness) -> Json:
         },
         "admitted": answer.kind == "admitted",
         "reason": answer.reason,
-        "paths": path_entries(request, answer.paths),
+        "paths": path_views(request, answer.paths),
         "verdict": None,
     }
     if answer.kind == "refused":

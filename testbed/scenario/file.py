@@ -4,29 +4,20 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from controller.requests import Protection
+from controller.request_fields import Bound, Outage, RequestFields
 from testbed.scenario.model import DEFAULT_MARGIN_MS
 from topologies.files import Bandwidth, Latency, TopologyFile
 from topologies.reading import Asn, Count, Id, Latitude, Longitude, Number, StrictModel
-from traffic.wire import PIECE_BYTES
 
 MOST_SECONDS = 86_400
-MOST_PATHS = 64
 MOST_COMMAND_CHARACTERS = 30_000
 
 Seconds = Annotated[Number, Field(ge=0, le=MOST_SECONDS)]
-Bound = Annotated[Number, Field(gt=0, le=1e6)]
-Outage = Annotated[Number, Field(ge=0)]
 
 
 def _exactly_one(model: StrictModel, *keys: str) -> None:
     if sum(getattr(model, key) is not None and getattr(model, key) is not False for key in keys) != 1:
         raise ValueError(f"give exactly one of {', '.join(keys)}")
-
-
-def _as_receivers(value: Any) -> Any:
-    entries = value if isinstance(value, list) else [value]
-    return [entry if isinstance(entry, dict) else {"endpoint": entry} for entry in entries]
 
 
 def _as_range(value: Any) -> Any:
@@ -37,51 +28,9 @@ def _as_restored(value: Any) -> Any:
     return {"controller": True} if value == "controller" else value
 
 
-class Code(StrictModel):
-    data: Annotated[Count, Field(ge=1)] = 10
-    parity: Annotated[Count, Field(ge=1)] = 2
-
-    @model_validator(mode="after")
-    def _not_too_wide(self) -> Self:
-        if self.data + self.parity > MOST_PATHS:
-            raise ValueError(f"data and parity together can be {MOST_PATHS} at most")
-        return self
-
-
-class ReceiverEntry(StrictModel):
-    endpoint: Id
-    latency_ms: Bound | None = None
-
-
-class TrafficEntry(StrictModel):
-    id: Id
-    source: Id = Field(alias="from")
-    to: Annotated[tuple[ReceiverEntry, ...], BeforeValidator(_as_receivers), Field(min_length=1)]
-    bandwidth_mbps: Bandwidth
-    latency_ms: Bound | None = None
-    protection: Protection = "none"
-    fec: Code | None = None
-    max_outage_ms: Outage = 0
-    send_mbps: Bandwidth | None = None
-    message_bytes: Annotated[Count, Field(ge=16, le=PIECE_BYTES)] = 1200
+class TrafficEntry(RequestFields):
     start_s: Seconds = 0
     stop_s: Seconds | None = None
-
-    @property
-    def shards(self) -> tuple[int, int]:
-        """Of data and of parity, in a block."""
-        code = self.fec or Code()
-        return (code.data, code.parity) if self.protection == "fec" else (1, 0)
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.latency_ms is None and any(receiver.latency_ms is None for receiver in self.to):
-            raise ValueError("'latency_ms' is missing")
-        if self.fec and self.protection != "fec":
-            raise ValueError("'fec' needs 'protection: fec'")
-        if len(self.to) > 1 and self.protection != "none":
-            raise ValueError("a request with several receivers can have no protection")
-        return self
 
 
 class AnchorEntry(StrictModel):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from controller.embedding import OFFLINE, ONLINE
 from controller.placement import ControlDelays, control_delays
-from controller.requests import Receiver, Request
+from controller.requests import Request
 from testbed.scenario.drawing import drawn_requests, with_drawn_endpoints
 from testbed.scenario.file import EventEntry, ScenarioFile, TargetEntry, TrafficEntry
 from testbed.scenario.known import Known
@@ -193,19 +193,7 @@ class _Checker:
         return control_delays(topology, lat, lon, name)
 
     def _request(self, entry: TrafficEntry, at: Location) -> Request:
-        source = self._find("endpoint", entry.source, (*at, "from"))
-        receivers: dict[str, Receiver] = {}
-        for index, to in enumerate(entry.to):
-            name = self._find("endpoint", to.endpoint, (*at, "to", index))
-            receiver = Receiver(name, to.latency_ms or entry.latency_ms or 0)
-            if name == source:
-                raise self._document.error((*at, "to", index), f"{name!r} is both the source and a receiver")
-            if receivers.setdefault(name, receiver) != receiver:
-                raise self._document.error((*at, "to", index), f"{name!r} is listed twice, with different bounds")
-        ends = tuple(receivers.values())
-        return Request(
-            entry.id, source, ends, entry.bandwidth_mbps, entry.protection, *entry.shards, entry.message_bytes
-        )
+        return entry.resolve(self._known.names["endpoint"], lambda inner, why: self._document.error((*at, *inner), why))
 
     def _event(self, entry: EventEntry, at: Location, requests: dict[str, Request]) -> Event:
         self._check_time(entry.at_s, (*at, "at_s"))

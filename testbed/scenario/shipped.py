@@ -22,3 +22,8 @@ def find_scenario(given: Path) -> Path:
     if given.exists():
         return given
     raise InputError(f"there is no such file, and the scenarios with a name are {', '.join(SHIPPED)}", given)
+
+
+def handout_of(given: Path) -> Path | None:
+    file = find_scenario(given)
+    return file.with_suffix(".md") if file in (SHIPPED[lesson] for lesson in LESSONS) else None

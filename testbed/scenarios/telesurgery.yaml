@@ -2,7 +2,7 @@
 format: 1
 topology: oceans.yaml
 duration_s: 3
-controller: {ixp: lax}
+controller: {lat: 34.05, lon: -118.24}  # Los Angeles
 draw: {apart: true, endpoints: [surgeon, robot]}  # for another topology, which has no such endpoints
 requests:
   - {id: unprotected, from: robot, to: surgeon, bandwidth_mbps: 0.512, message_bytes: 800, latency_ms: 220,

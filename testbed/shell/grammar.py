@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from controller.requests import Receiver, Request
+from controller.requests import Request
 from testbed.scenario.file import DegradeEntry, TrafficEntry
 from testbed.scenario.known import Known
 from testbed.scenario.model import Action, Event, Impairment, TargetKind
@@ -45,13 +45,9 @@ def read_request(line: str, known: Known, booked: Mapping[str, Request]) -> Requ
     if code := re.fullmatch(r"(\d+)\+(\d+)", given.get("protection", "")):
         given |= {"protection": "fec", "fec": {"data": code[1], "parity": code[2]}}
     entry = _checked(TrafficEntry, given)
-    source, sink = (known.find("endpoint", name) for name in (entry.source, entry.to[0].endpoint))
     if entry.id in booked:
         raise InputError(f"there is already a request {entry.id!r}")
-    if source == sink:
-        raise InputError(f"{source!r} is both the source and the receiver")
-    receivers = (Receiver(sink, entry.latency_ms or 0),)
-    return Request(entry.id, source, receivers, entry.bandwidth_mbps, entry.protection, *entry.shards)
+    return entry.resolve(known.names["endpoint"], lambda _, cause: InputError(cause))
 
 
 def read_booked(line: str, booked: Mapping[str, Request]) -> Request:

@@ -15,10 +15,11 @@ from analysis.report.stored import Happening
 from analysis.report.wording import details
 from controller.circuits import Hop, hops_of
 from controller.requests import Request
+from controller.views import notice_view
+from testbed.lab import events
 from testbed.lab.commands import run
 from testbed.lab.lab import Lab
-from testbed.lab.recording import Applied
-from testbed.results.timeline import done, noticed
+from testbed.results.timeline import done
 from testbed.scenario.known import Known
 from testbed.scenario.model import Action, Scenario
 from testbed.shell import grammar
@@ -56,7 +57,7 @@ class Prompt(CLI):
         self.lab_lock = lab_lock
         self.mistakes = 0
         self._lab = lab
-        self._on_ready = on_ready
+        self._on_ready = _once_prompted(on_ready)
         self._topology = topology = scenario.setup.topology
         self._known = Known(topology)
         self._ixp_names = {ixp.id: ixp.label for ixp in topology.ixps}
@@ -135,6 +136,7 @@ class Prompt(CLI):
         """Follow a request's paths: each pathlet's label, and the rule that each anchor holds for it.
         Usage: trace ID"""
         request, layout = grammar.read_booked(line, self._booked()), self._lab.layout
+        run("ovs-appctl", "revalidator/wait")  # for packet counts that are up to date
         for number, path in enumerate(self._lab.paths[request.id]):
             _say(f"path {number}: {f'{path.latency_ms:.1f} ms one-way, as advertised' if path else 'none'}")
             if path:
@@ -198,10 +200,10 @@ class Prompt(CLI):
                 _say(f"  {request.id}/{number}: {route} by {by}, {path.latency_ms:.1f} ms")
 
     def _apply(self, action: Action, line: str) -> None:
-        event, at_ns = grammar.read_fault(action, line, self._known, self._booked()), time.time_ns()
+        event = grammar.read_fault(action, line, self._known, self._booked())
         self._tell_news()
-        applied = Applied(at_ns, event, self._lab.faults.apply(event, self._lab.paths))
-        self._tell(Happening(at_s=at_ns / 1e9, **done(applied)))
+        applied = events.apply(self._lab, event)
+        self._tell(Happening(at_s=applied.at_ns / 1e9, **done(applied)))
         self._lab.idle(SETTLE_S)
 
     def _trace_hop(self, hop: Hop) -> None:
@@ -211,13 +213,23 @@ class Prompt(CLI):
 
     def _tell_news(self) -> None:
         for notice in self._lab.notices:
-            self._tell(Happening(at_s=notice.at_s, **noticed(notice, self._requests)))
+            self._tell(Happening(at_s=notice.at_s, **notice_view(notice)))
         self._lab.notices.clear()
         self._lab.rates.clear()
 
     def _tell(self, entry: Happening) -> None:
         why = f": {entry.reason}" if entry.event == "refused" else ""
         _say(f"[{entry.at_s - self._zero_s:.3f} s] {entry.event}: {details(entry, self._ixp_names)}{why}")
+
+
+def _once_prompted(action: Callable[[], None]) -> Callable[[], None]:
+    """Leave `action` to readline if there is one, as a line that comes before it listens is echoed twice."""
+    try:
+        from readline import set_pre_input_hook
+    except ImportError:
+        return action
+    set_pre_input_hook(action)
+    return lambda: None
 
 
 def _list(rows: Iterable[Sequence[str]], word: str = "") -> None:

@@ -61,7 +61,7 @@ function drawChart(frame, { bins, marks, bound_ms, from_s, to_s, number, compact
     if (its.length && !compact) parts.push(text(kind, left - 6, level, "end"));
     for (const mark of its) {
       parts.push(svg("g", { class: `mark ${kind}` },
-        svg("title", {}, `${mark.at_s.toFixed(3)} s, ${mark.text}`),
+        svg("title", {}, compact ? mark.text : `${mark.at_s.toFixed(3)} s, ${mark.text}`),
         svg("path", { d: `M${x(mark.at_s)},${level}V${bottom}` }),
         text(symbol, x(mark.at_s), level, "middle")));
     }

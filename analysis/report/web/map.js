@@ -81,6 +81,12 @@ class WorldMap {
       this.pressed = { x: event.clientX, y: event.clientY, view: this.seen };
       this.dragged = false;
     });
+    this.canvas.addEventListener("dblclick", (event) => {
+      const [box, { lon, lat, scale }] = [this.frame.getBoundingClientRect(), this.seen];
+      const [x, y] = [event.clientX - box.left - this.width / 2, event.clientY - box.top - this.height / 2];
+      this.seen = { lon: lon + x / scale, lat: lat - y / scale, scale };
+      this.zoom(2);
+    });
     addEventListener("pointermove", (event) => {
       if (!this.pressed) return;
       const { x, y, view } = this.pressed;
@@ -239,7 +245,7 @@ class WorldMap {
     return at && this.chip(tone(number), String(number), at, width);
   }
 
-  // Anchors and endpoints, the most important first. Only those keep others' labels away.
+  // Anchors and endpoints, the most important first. A label may cover a minor anchor if it must.
   places(room, pathlets) {
     const { routes, hurtAnchors, picked } = this.state;
     const busy = new Set(routes.flatMap((route) => route.paths.flatMap((path) => path?.ixps ?? [])));
@@ -261,8 +267,9 @@ class WorldMap {
       const mark = svg("path", { class: "endpoint", d: `M${at.x},${at.y - r}l${r},${1.8 * r}h${-2 * r}z` }, svg("title", {}, endpoint.id));
       return { at, radius: r, major: talking.has(endpoint.id) && talking.size <= 6, named: true, solid: true, mark, kind: "endpoint", text: endpoint.id };
     });
+    this.landmarks = anchors.filter((anchor) => anchor.solid).map((anchor) => anchor.at);
     const all = [...anchors, ...endpoints].sort((a, b) => b.major - a.major);
-    for (const { at, radius } of all.filter((place) => place.solid)) room.take(at.x, at.y, 2 * radius, 2 * radius);
+    for (const { at, radius, solid } of all) (solid ? room.boxes : room.crossed).push({ ...at, width: 2 * radius, height: 2 * radius });
     return all;
   }
 
@@ -282,7 +289,10 @@ class WorldMap {
     }
     const gaps = major ? [radius + 1, radius + 0.7 * rem(), radius + 1.6 * rem()] : [radius + 1];
     const centres = gaps.flatMap((gap) => around(at, width, height, gap, pull));
-    const centre = room.find(centres, width, height, true) ?? (major && room.find(centres, width, height));
+    // A name that lies nearer to another anchor would be read as that one's.
+    const reach = (c, p) => Math.hypot(Math.max(0, Math.abs(c.x - p.x) - width / 2), Math.max(0, Math.abs(c.y - p.y) - height / 2));
+    const own = centres.filter((c) => !ixp || this.landmarks.every((other) => reach(c, other) >= reach(c, at)));
+    const centre = room.find(own, width, height, true) ?? (major && room.find([...own, ...centres], width, height));
     if (!centre) return null;
     const clamp = (value, middle, extent) => Math.min(middle + extent / 2, Math.max(middle - extent / 2, value));
     const y = (i) => centre.y + (i - (lines.length - 1) / 2) * size * 1.25;

@@ -2,6 +2,7 @@ import csv
 import json
 import shlex
 import shutil
+import unicodedata
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -95,12 +96,13 @@ def test_no_name_is_a_formula_and_no_two_are_written_alike():
     assert list(map(as_cell, names)) == ["'=1+1", "''=1+1", "'+1", "'-x", "'@b", "a=b"]
 
 
-def test_samples_that_a_spreadsheet_sorted_and_saved_draw_the_same_report(folder):
+@pytest.mark.parametrize(("form", "encoding"), [("NFC", "cp1252"), ("NFD", "utf-8")])
+def test_samples_that_a_spreadsheet_sorted_and_saved_draw_the_same_report(folder, form, encoding):
     redraw(folder)
     before = (folder / "report.html").read_text()
     header, *rows = (folder / "samples.csv").read_text("utf-8-sig").splitlines()
     saved = "\r\n".join([header, *reversed(rows)]).replace(",", ";").replace(".", ",").replace("'", "")
-    (folder / "samples.csv").write_bytes(saved.encode("cp1252"))
+    (folder / "samples.csv").write_bytes(unicodedata.normalize(form, saved.replace("\n1;", "\n1,0;")).encode(encoding))
     redraw(folder)
     assert (folder / "report.html").read_text() == before
 

@@ -1,6 +1,5 @@
 """`cxp shell`."""
 
-import os
 import sys
 from contextlib import ExitStack
 from pathlib import Path
@@ -36,15 +35,12 @@ def shell(
     loaded = load_scenario(scenario, Overrides(source, ixps, sdf, seed), warn, by_hand=True)
     placement = choose(on.value, clock.value)
     announce(placement)
-    typed = sys.stdin.isatty()
     with ExitStack() as stack:
         with progress() as doing:
             channel = stack.enter_context(launch(placement, "testbed.shell.inside:main", progress=doing, paced=True))
-            channel.send(
-                pack((loaded, TOLERANCE_MS[placement.clock], os.environ.get("TERM", "dumb") if typed else "dumb"))
-            )
+            channel.send(pack((loaded, TOLERANCE_MS[placement.clock], *relay.terminal())))
             first = relay.wait_for_prompt(channel, doing)
-        if typed:
+        if sys.stdin.isatty():
             relay.converse(channel, first)
         elif mistakes := relay.dictate(channel, first):
             raise InputError(f"{mistakes} of its lines were not understood; each is marked *** above", "standard input")

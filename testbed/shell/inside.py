@@ -21,15 +21,16 @@ from testbed.places import Channel
 
 
 def main(channel: Channel) -> None:
-    """Receives the scenario, the tolerance and TERM, then `keys` and `size`.
+    """Receives the scenario, the tolerance, TERM and the size, then `keys` and `size`.
 
     Sends `progress`, then `output`, `ready` when a line is wanted, and at last `left` or `failed`.
     """
-    scenario, tolerance_ms, term = unpack(channel.receive())
+    scenario, tolerance_ms, term, size = unpack(channel.receive())
     os.environ.update(TERM=term, HOME=str(Path.cwd()))
     _wrap_ovs_ofctl()
     lab, lab_lock = Lab(scenario.setup, tolerance_ms, lambda doing: channel.send({"progress": doing})), threading.Lock()
     terminal = _take_terminal()
+    termios.tcsetwinsize(terminal, size)
     from testbed.shell.prompt import Prompt  # Mininet's prompt takes sys.stdin as it is when imported
 
     showing = threading.Lock()

@@ -16,6 +16,13 @@ ESCAPE = b"\x1d"
 """Ctrl-], which leaves even if the lab is stuck."""
 
 
+def terminal() -> tuple[str, tuple[int, int]]:
+    """The kind and the size that the prompt's terminal should have. Piped lines are never wrapped."""
+    if not sys.stdin.isatty():
+        return "dumb", (1000, 1000)
+    return os.environ.get("TERM", "dumb"), termios.tcgetwinsize(sys.stdin)
+
+
 def wait_for_prompt(channel: Channel, progress: Callable[[str], None]) -> dict[str, Any]:
     """Returns the first message that is not progress."""
     while "progress" in (message := channel.receive()):
@@ -47,7 +54,6 @@ def converse(channel: Channel, message: dict[str, Any]) -> None:
 
 def dictate(channel: Channel, message: dict[str, Any]) -> int:
     """Type the lines of standard input, each when the one before has finished. Returns how many were mistaken."""
-    channel.send({"size": (1000, 1000)})
     while "left" not in message:
         sys.stdout.buffer.write(_output(message).replace(b"\r", b""))
         sys.stdout.buffer.flush()

@@ -53,6 +53,9 @@ def test_the_report_shows_the_run_and_names_stay_text(folder, page):
     page.fill("#time", "0.5")
     assert page.locator(".map .pathlet.hurt").count() == 0
     assert page.locator(".map .route").first.get_attribute("d") != after
+    scale = page.evaluate("worldMap.seen.scale")
+    page.dblclick("#map", position={"x": 300, "y": 20})
+    assert page.evaluate("worldMap.seen.scale") == 2 * scale
 
 
 @pytest.mark.parametrize("ixps", [7, 229])

@@ -53,10 +53,10 @@ def _figure(
     factor = min(distinct(rows, "sdf"), key=lambda present: abs(present - factor))
     usual = {"sdf": factor, "paths": USUAL_PATHS, "latency_low_ms": USUAL_BOUNDS_MS.low}
     title = (
-        f"{kind} embedding of {rows[0]['requests']:,} requests on "
+        f"{kind}: {rows[0]['requests']:,} requests on "
         f"{Path(rows[0]['topology']).name if rows[0]['topology'] else 'the built-in world (generated ISPs)'}. "
         f"Unless varied: factor {factor}, k = {USUAL_PATHS}, {USUAL_BOUNDS_MS.low:g}–{USUAL_BOUNDS_MS.high:g} ms. "
-        "Bars: 95% confidence"
+        + ("Bars: 95% confidence" if len(distinct(rows, "seed")) > 1 else "One run each")
     )
     with panels(path, title, columns=3, rows=len(plots) // 3) as axes:
         for panel, (measure, axis) in zip(axes, plots, strict=True):

@@ -117,7 +117,7 @@ def _priced(found: Sequence[Lead]) -> Table:
     saturated = [lead.points for lead in found if lead.utilization > SATURATED]
     title = (
         f"Points by which priced leads the best sampler (that sampler's utilization), by least bound (ms). "
-        f"Mean above {SATURATED:.0%}: {_shown(fmean(saturated) if saturated else math.nan, '+.2f')}. "
+        f"Mean above {SATURATED:.0%}: {_shown(fmean(saturated) if saturated else math.nan, '+.3f')}. "
         f"Least: {min(lead.points for lead in found):+.2f}"
     )
     lines = [

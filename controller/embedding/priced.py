@@ -2,7 +2,7 @@
 
 A pathlet's price is the chance that its pair of IXPs runs full, times what the request that then misses it is worth.
 The chance comes from odds: the traffic that the pair has drawn so far, against the room that it has left. That
-assumes only that the future resembles the past and lasts about as long, and longer while the network is nearly empty.
+assumes only that the future resembles the past and that less of it is left as the network fills.
 
 Prices depend on the books alone. So the algorithm has no memory, asking twice changes nothing, and prices fall again
 when requests leave. docs/algorithms.md has the formula and how the constants were fitted.
@@ -22,10 +22,8 @@ from controller.embedding.units import to_bps
 from controller.embedding.usage import BOOKED_BPS, CAPACITY_BPS, DIRECT_PATHS, LONGER_HOPS, LONGER_PATHS, Usage
 from controller.embedding.view import Floats, Ints
 
-HORIZON = 1.0
-"""The future's length as a multiple of the past's, in a full network."""
 EARLY_UTILIZATION = 0.05
-"""The horizon grows in inverse proportion to the network's utilization plus this."""
+"""The horizon, the future's length as a multiple of the past's, is in inverse proportion to utilization plus this."""
 PRIOR_REQUESTS = 10.0
 """A pair's own count outweighs the estimate from its two IXPs' counts once it should have drawn this many."""
 DETOUR_ODDS = 0.45
@@ -33,7 +31,8 @@ DETOUR_ODDS = 0.45
 HOP_PRICE = 0.25
 """Favours short paths. It counts in the choice of a path, but not in refusing one."""
 LIGHT_UTILIZATION = 0.33
-"""Below this, refusal discounts prices by the square of utilization over this, so an idle network refuses nothing."""
+"""Below this, refusal discounts prices by the square of utilization over this, so an idle network refuses nothing.
+Above it, the odds of longer paths fall likewise, so that room which no direct path wants is used and not kept."""
 
 _NO_PRICES, _NO_PLACES = np.zeros(0), np.zeros(0, np.int64)
 
@@ -66,7 +65,8 @@ def _prices(usage: Usage, width: Ints) -> tuple[Floats, float, float]:
     size, totals = len(usage.direct_from), usage.totals
     utilization = totals[BOOKED_BPS] / max(totals[CAPACITY_BPS], 1.0)
     typical_bps = max(totals[BOOKED_BPS], 1.0) / max(totals[DIRECT_PATHS] + totals[LONGER_HOPS], 1.0)
-    horizon = HORIZON * (1 + EARLY_UTILIZATION) / (utilization + EARLY_UTILIZATION)
+    horizon = (1 + EARLY_UTILIZATION) / (utilization + EARLY_UTILIZATION)
+    detour_horizon = horizon * DETOUR_ODDS / max(utilization / LIGHT_UTILIZATION, 1.0) ** 2
     pairs = np.nonzero(width)[0]
     tails = (pairs * (1 / size) + 0.5 / size).astype(np.int64)  # Several times faster than whole division.
     heads = pairs - tails * size
@@ -77,7 +77,7 @@ def _prices(usage: Usage, width: Ints) -> tuple[Floats, float, float]:
     booked_bps = usage.booked_bps[pairs]
     free_bps = np.maximum(usage.capacity_bps[pairs] - booked_bps, 1.0)
     by_direct = 1 - free_bps / (free_bps + horizon * typical_bps * drawn)
-    by_any = 1 - free_bps / (free_bps + horizon * DETOUR_ODDS * booked_bps)
+    by_any = 1 - free_bps / (free_bps + detour_horizon * booked_bps)
     # A hop is worth a whole request to a direct path, and its share of one to a longer path.
     share = (totals[LONGER_PATHS] + 0.5) / (totals[LONGER_HOPS] + 2)
     prices = np.full(size * size, np.inf)

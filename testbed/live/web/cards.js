@@ -10,7 +10,8 @@ class Card {
     const protection = stream.fec ? `${stream.fec.data}+${stream.fec.parity} coding` : stream.protection;
     const how = stream.id === null
       ? `A model of ordinary routing; ${setup.reconverge_s} s to reroute`
-      : `CXP, ${protection === "none" ? "one path" : protection}: ${stream.from} → ${[stream.to].flat().join(", ")}`;
+      : Array.isArray(stream.to) ? `CXP, multicast, measured at ${stream.to[0]}: ${stream.from} → ${stream.to.join(", ")}`
+      : `CXP, ${protection === "none" ? "one path" : protection}: ${stream.from} → ${stream.to}`;
     const release = () => order("DELETE", `v1/requests/${encodeURIComponent(stream.id)}`);
     this.canvas = html("canvas", { width: setup.film.width, height: setup.film.height, role: "img", "aria-label": "The picture as it arrives" });
     this.frozen = html("div", { class: "frozen", hidden: "" }, "frozen");

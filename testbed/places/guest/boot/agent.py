@@ -72,10 +72,10 @@ def warm_up() -> None:
     for name, value in SETTINGS.items():
         Path("/proc/sys", name).write_text(str(value))
     # Once the kernel has left packets to this thread, all of them wait for it, so nothing may run before it.
-    for name in Path("/proc").glob("[0-9]*/comm"):
+    for comm in Path("/proc").glob("[0-9]*/comm"):
         with contextlib.suppress(FileNotFoundError, ProcessLookupError):
-            if name.read_text().startswith("ksoftirqd/"):
-                os.sched_setscheduler(int(name.parent.name), os.SCHED_FIFO, os.sched_param(50))
+            if comm.read_text().startswith("ksoftirqd/"):
+                os.sched_setscheduler(int(comm.parent.name), os.SCHED_FIFO, os.sched_param(50))
     for name in PRELOADED.split():
         importlib.import_module(name)
 

@@ -312,3 +312,29 @@ def test_paths_of_10_and_80_ms_deliver_everything_and_raise_no_alarm(emulate):
     assert (run.status, run["video"]["delivered"], run["video"]["recovered"]) == (0, run["video"]["sent"], 0)
     assert [event["event"] for event in run.events()] == ["admitted"]
     assert all(isp["probes"] > 50 for isp in run.result["isps"])
+
+
+def test_killing_the_controller_loses_no_packet_and_its_successor_repairs_what_failed_meanwhile(emulate):
+    pathlets = [pathlet("ab", "a", "b", 64501, 10), *(pathlet(f"ac{n}", "a", "c", 64501 + n, 10 + n) for n in (1, 2))]
+    requests = [request("calm", "s", "t"), request("hit", "s", "u", max_outage_ms=1000)]
+    requests.append(request("late", "s", "t", start_s=0.5))
+    events = [{"at_s": 0.3, "kill": "controller"}, {"at_s": 0.4, "fail": {"pathlet": "ac1"}}]
+    events.append({"at_s": 0.7, "restore": "controller"})
+    graph = topology(pathlets, s="a", t="b", u="c")
+    run = emulate({"duration_s": 2.5, "topology": graph, "requests": requests, "events": events})
+    assert (run.status, run["calm"]["delivered"], run["late"]["verdict"]) == (0, run["calm"]["sent"], "held")
+    (repaired,) = run.events("repaired")
+    assert (repaired["request"], pathlets_of(repaired)) == ("hit", [["ac2"]])
+    assert 0.7 < run.events("took_over")[0]["at_s"] < repaired["at_s"]
+    assert run["hit"]["outage_ms"] > 300
+    assert_tidy(run)
+
+
+def test_a_standby_controller_takes_over_by_itself(emulate):
+    graph = topology([pathlet(f"p{n}", "a", "b", 64500 + n, 10 + n) for n in (1, 2)], s="a", t="b")
+    events = [{"at_s": 0.2, "kill": "controller"}, {"at_s": 0.6, "fail": {"pathlet": "p1"}}]
+    scenario = {"duration_s": 1, "controller": {"standby": True}, "topology": graph, "events": events}
+    run = emulate(scenario | {"requests": [request("call", "s", "t", max_outage_ms=100)]})
+    assert 0.2 < run.events("took_over")[0]["at_s"] < 0.3
+    assert (run.status, pathlets_of(run.events("repaired")[0])) == (0, [["p2"]])
+    assert_tidy(run)

@@ -36,7 +36,8 @@ def run() -> Iterator[Figure]:
         )
         return [_call("POST /v1/requests", json.dumps(body)) for body in bodies]
 
-    with tempfile.TemporaryDirectory(dir=".") as state:  # a system's own may be in memory, where syncing is free
+    Path("runs").mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory(dir="runs") as state:  # /tmp may be in memory, where syncing is free
         with _server(state, "--sdf", "1") as (port, _, _):
             _load(port, bookings(SMALL // 10), 201)
             empty, booked = [], []

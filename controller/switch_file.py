@@ -1,5 +1,6 @@
 """The file that maps a topology onto switches that somebody else has built, format 1."""
 
+import re
 from collections import defaultdict
 from ipaddress import IPv4Address
 from pathlib import Path
@@ -15,7 +16,11 @@ from topologies.reading.strict import Location
 
 
 def _dpid(value: Any) -> Any:
-    return int(value, 16) if isinstance(value, str) and value.casefold().startswith("0x") else value
+    """Open vSwitch prints sixteen hexadecimal digits, which may all look decimal."""
+    text = str(value).strip().casefold()
+    if len(text) > 1 and text.startswith("0") and not text.startswith("0x"):
+        raise ValueError(f"{text!r} is ambiguous; write 0x{text}, or a decimal number with no zero in front")
+    return int(text, 16) if re.fullmatch("0x[0-9a-f]+", text) else value
 
 
 Dpid = Annotated[int, Field(ge=0, lt=2**64), BeforeValidator(_dpid)]

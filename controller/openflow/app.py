@@ -22,14 +22,10 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from controller.lease import Deposed
 from controller.openflow import messages
-from controller.openflow.fabric import Connection
+from controller.openflow.fabric import Connection, SwitchError
 from controller.rules import Rule
 
 _DEPOSED = {(of.OFPET_BAD_REQUEST, of.OFPBRC_IS_SLAVE), (of.OFPET_ROLE_REQUEST_FAILED, of.OFPRRFC_STALE)}
-
-
-class SwitchError(RuntimeError):
-    """A switch refused a message. Its barrier reply would then confirm rules that it does not hold."""
 
 
 class Events(Protocol):

@@ -17,6 +17,10 @@ HEARTBEAT_S = 1.0
 MOST_HEARTBEATS_PER_S = 20
 
 
+class SwitchError(RuntimeError):
+    """A switch refused a message. Its barrier reply would then confirm rules that it does not hold."""
+
+
 class Connection(Protocol):
     dpid: int
 

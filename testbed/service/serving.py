@@ -5,7 +5,7 @@ import ipaddress
 import os
 import socket
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from fastapi import FastAPI
 
 from controller import lease
 from controller.monitor import Monitor
+from controller.openflow.fabric import SwitchError
 from controller.service import server
 from controller.service.api import create_app
 from controller.service.desk import Backend, Desk, Held
@@ -75,6 +76,7 @@ def serve(
 
             switchboard = Switchboard([_listen(*service.openflow, "--openflow")])
         if service.standby:
+            _check_early(service)
             say(f"Standing by for {service.state}", stderr=True)
         lease.acquire(service.state, wait=service.standby)
         store = Store(service.state)
@@ -112,6 +114,18 @@ def serve(
             server.run(app, desk, listener, started)
         except lease.Deposed as error:
             raise CannotRun(f"another controller has taken over: {error}") from None
+        except SwitchError as error:
+            raise CannotRun(str(error)) from None
+
+
+def _check_early(service: Service) -> None:
+    """A standby should find a fault in its input now, not when it is needed."""
+    if service.state.is_dir():
+        with closing(Store(service.state)) as store:
+            if state.has_topology(store):
+                topology = _with_topology(service.setup, store).topology
+                if service.switches:
+                    read_wiring(service.switches, topology)
 
 
 def _with_topology(setup: Setup, store: Store) -> Setup:

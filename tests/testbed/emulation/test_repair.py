@@ -316,17 +316,18 @@ def test_paths_of_10_and_80_ms_deliver_everything_and_raise_no_alarm(emulate):
 
 def test_killing_the_controller_loses_no_packet_and_its_successor_repairs_what_failed_meanwhile(emulate):
     pathlets = [pathlet("ab", "a", "b", 64501, 10), *(pathlet(f"ac{n}", "a", "c", 64501 + n, 10 + n) for n in (1, 2))]
-    requests = [request("calm", "s", "t"), request("hit", "s", "u", max_outage_ms=1000)]
+    requests = [request("calm", "s", "t"), request("hit", "s", "u")]
     requests.append(request("late", "s", "t", start_s=0.5))
     events = [{"at_s": 0.3, "kill": "controller"}, {"at_s": 0.4, "fail": {"pathlet": "ac1"}}]
     events.append({"at_s": 0.7, "restore": "controller"})
     graph = topology(pathlets, s="a", t="b", u="c")
     run = emulate({"duration_s": 2.5, "topology": graph, "requests": requests, "events": events})
-    assert (run.status, run["calm"]["delivered"], run["late"]["verdict"]) == (0, run["calm"]["sent"], "held")
+    assert [run[name]["verdict"] for name in ("calm", "hit", "late")] == ["held", "violated", "held"]
+    assert run["calm"]["delivered"] == run["calm"]["sent"]
     (repaired,) = run.events("repaired")
     assert (repaired["request"], pathlets_of(repaired)) == ("hit", [["ac2"]])
     assert 0.7 < run.events("took_over")[0]["at_s"] < repaired["at_s"]
-    assert run["hit"]["outage_ms"] > 300
+    assert run["hit"]["outage_ms"] == pytest.approx((repaired["at_s"] - 0.4) * 1000, abs=25), "it flows again"
     assert_tidy(run)
 
 

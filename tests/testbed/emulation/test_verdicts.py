@@ -1,6 +1,7 @@
 """`cxp emulate` from end to end: guarantees that hold, one that does not, and one that cannot be told."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ import pytest
 from testbed.places import launch
 
 pytestmark = pytest.mark.dataplane
+ROOT = Path(__file__).resolve().parents[3]
 
 
 @pytest.fixture
@@ -103,3 +105,18 @@ def test_the_host_path_gives_the_same_verdict_and_leaves_nothing(guest, shared):
     assert seen["result"]["requests"][0]["outage_ms"] == pytest.approx(1000, abs=25)
     assert seen["devices"] == ["lo"]
     assert not {"ovs-vswitchd", "ovsdb-server", "bash"} & set(seen["processes"])
+
+
+def test_ctrl_c_in_mid_run_ends_everything(guest, tmp_path, shared):
+    command = [sys.executable, "-m", "testbed", "emulate", shared / "scenarios/bounds.yaml", "--clock", "virtual"]
+    with subprocess.Popen([*command, "--out", tmp_path], cwd=ROOT, stderr=subprocess.PIPE, text=True) as process:
+        assert any(line.startswith("Sending") for line in process.stderr)
+        children = [
+            pid for file in Path(f"/proc/{process.pid}/task").glob("*/children") for pid in file.read_text().split()
+        ]
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 130
+        assert "Traceback" not in process.stderr.read()
+    assert children
+    assert not [pid for pid in children if Path("/proc", pid).exists()]
+    assert not list(tmp_path.iterdir())

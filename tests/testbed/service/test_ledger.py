@@ -128,6 +128,7 @@ def test_a_standby_takes_over_from_a_controller_that_hangs_and_shuts_it_out(serv
     assert second.process.wait(60) == 2
     assert "another controller is using this state" in second.process.stdout.read()
     standby.wait_for("Standing by")
+    assert serve(ALONE, "--standby", "--ixps", 1).process.wait(60) == 2, "a standby with the wrong topology"
     assert active.book("second").status_code == 201
     active.process.send_signal(signal.SIGSTOP)
     standby.ready()

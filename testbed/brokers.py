@@ -2,9 +2,11 @@
 
 from controller.broker import Broker
 from controller.embedding import ONLINE, online_algorithm
-from controller.requests import Terms
+from controller.orders import Orders
+from controller.requests import Receiver, Request, Terms
 from controller.wiring import MOST_LANES
 from testbed.scenario.model import Setup
+from topologies.model import Access, Endpoint, Ixp, Pathlet, Topology
 from traffic.wire import HEADER_BYTES
 
 
@@ -18,3 +20,13 @@ def make_broker(setup: Setup, *, dataplane: bool = True) -> Broker:
         reconfigure=setup.reconfigure,
         most_lanes=MOST_LANES if dataplane else None,
     )
+
+
+def warm_up(algorithm: str) -> None:
+    """Have Numba compile or load the searches now, so that the first caller does not wait for it."""
+    pathlets = tuple(Pathlet(str(isp), "a", "b", isp, 1, 3) for isp in range(3))
+    endpoints = tuple(Endpoint(ixp, (Access(ixp, 0),)) for ixp in "ab")
+    setup = Setup(Topology((Ixp("a"), Ixp("b")), pathlets, endpoints), algorithm=algorithm)
+    orders = Orders(make_broker(setup, dataplane=False), lambda notice: None)
+    for name in "12345":  # the last is refused
+        orders.request(Request(name, "a", (Receiver("b", 100),), 1, "standby"))

@@ -24,6 +24,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from scapy.contrib.mpls import MPLS
+from scapy.layers.l2 import Ether
+
 from traffic import timestamps, wire
 
 MPLS_ETHERTYPE = 0x8847
@@ -74,9 +77,6 @@ class _Watch:
 class Prober:
     def __init__(self, rules: Rules, interfaces: Mapping[int, str], sockets: Mapping[int, socket.socket]) -> None:
         """`interfaces` are the switches' local ports and `sockets` the agents' bound UDP sockets, both by dpid."""
-        from scapy.contrib.mpls import MPLS
-        from scapy.layers.l2 import Ether
-
         self._rules = rules
         self._interfaces = interfaces
         self._template = bytes(Ether(src=rules.mac, dst=rules.mac) / MPLS(label=0, s=1, ttl=64))

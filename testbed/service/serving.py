@@ -21,7 +21,7 @@ from controller.service.guard import CALLS_PER_S
 from controller.service.tokens import Tokens, new_secret
 from controller.store import Store
 from controller.switch_file import read_wiring
-from testbed.brokers import make_broker
+from testbed.brokers import make_broker, warm_up
 from testbed.cli.terminal import progress, say, warn
 from testbed.emulation import TOLERANCE_MS
 from testbed.errors import CannotRun
@@ -75,6 +75,8 @@ def serve(
             from controller.openflow.app import Switchboard
 
             switchboard = Switchboard([_listen(*service.openflow, "--openflow")])
+        if not service.placement:
+            warm_up(service.setup.algorithm)
         if service.standby:
             _check_early(service)
             say(f"Standing by for {service.state}", stderr=True)

@@ -21,5 +21,7 @@ def arrange(links: Path, extra: Sequence[Path]) -> None:
     folders = [links, *(path for path in extra if path.is_dir()), SOURCE_ROOT]
     if not importlib.util.find_spec("distutils"):
         folders.append(_DISTUTILS)
+    # The guest has no Numba. On the host it would stall the controller to compile, in the middle of a repair.
+    sys.modules["numba"] = None  # type: ignore[assignment]
     sys.path[:0] = map(str, folders)
     os.environ["PYTHONPATH"] = os.pathsep.join(map(str, folders))

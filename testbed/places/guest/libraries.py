@@ -17,6 +17,7 @@ LIBRARIES = (
     "charset-normalizer",
     "fastapi",
     "highspy",
+    "jinja2",
     "numpy",
     "os-ken",
     "packaging",

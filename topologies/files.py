@@ -35,7 +35,7 @@ class IxpEntry(_Placed):
     country: str = ""
 
 
-class PathletEntry(StrictModel):
+class AdvertisedPathlet(StrictModel):
     id: Id
     a: Id = Field(alias="from")
     b: Id = Field(alias="to")
@@ -43,6 +43,9 @@ class PathletEntry(StrictModel):
     latency_ms: Latency
     bandwidth_mbps: Bandwidth
     risk_groups: tuple[Id, ...] = ()
+
+
+class PathletEntry(AdvertisedPathlet):
     actual_latency_ms: Latency | None = None
 
 

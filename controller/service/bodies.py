@@ -9,7 +9,7 @@ from controller.broker.commands import State
 from controller.request_fields import Code, RequestFields
 from controller.requests import Protection
 from controller.service.tokens import Role
-from topologies.files import Bandwidth, Latency
+from topologies.files import AdvertisedPathlet
 from topologies.reading import Asn, Id, Number, StrictModel
 
 MOST_DURATION_S = 10 * 366 * 86_400
@@ -26,14 +26,8 @@ class NewRequest(RequestFields, _Body):
     duration_s: Annotated[Number, Field(gt=0, le=MOST_DURATION_S)] | None = None
 
 
-class PathletBody(_Body):
-    id: Id
-    a: Id = Field(alias="from")
-    b: Id = Field(alias="to")
-    isp: Asn
-    latency_ms: Latency
-    bandwidth_mbps: Bandwidth
-    risk_groups: tuple[Id, ...] = ()
+class PathletBody(AdvertisedPathlet, _Body):
+    """Serves both directions, with its full bandwidth in each."""
 
 
 class NewToken(_Body):

@@ -21,7 +21,7 @@ install:
 
 test:
 	$(SETUP) guest
-	@$(BIN)/pytest $(ARGS)
+	@$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 check:
 	$(SETUP) python

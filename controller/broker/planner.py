@@ -62,6 +62,9 @@ class Planner:
         inventory, substrate, demands = self.inventory, self.inventory.substrate, self.demands(request)
         if any(demand.latency_ms < 0 or not demand.sources or not demand.targets for demand in demands):
             return None
+        if len(demands) == 1 and not others and not inventory.is_impaired():  # the common case, with nothing to avoid
+            path = find(substrate, demands[0])
+            return (path,) if path else None
         barred = disjoint.barred_pathlets(inventory, request, others)
         suspects = inventory.suspects() - barred
         for avoided in (barred | suspects, barred) if suspects else (barred,):

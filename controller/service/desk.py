@@ -3,6 +3,7 @@
 import asyncio
 import heapq
 import itertools
+import threading
 import time
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
@@ -69,11 +70,14 @@ class Desk:
 
     async def run(self) -> None:
         """Hear the controller and release what has expired, until something fatal happens."""
-        loop = asyncio.get_running_loop()
+        loop, thread = asyncio.get_running_loop(), threading.get_ident()
 
         def deliver(message: object) -> None:
-            with suppress(RuntimeError):  # the loop has closed
-                loop.call_soon_threadsafe(self._take, message)
+            if threading.get_ident() == thread:
+                self._take(message)
+            else:
+                with suppress(RuntimeError):  # the loop has closed
+                    loop.call_soon_threadsafe(self._take, message)
 
         self._backend.attach(deliver)
         while not self.failure:

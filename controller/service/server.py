@@ -10,24 +10,36 @@ from fastapi import FastAPI
 
 from controller.service.desk import Desk
 
+YOUNG_OBJECTS = 50_000
+"""Between garbage collections. At Python's 700, calls in progress keep being aged, and the ledger searched."""
+
 
 def run(app: FastAPI, desk: Desk, listener: socket.socket, ready: Callable[[], None]) -> None:
     """Serve until a signal ends it, or raise what was fatal. No call is logged, and so no token is."""
     server = uvicorn.Server(
-        uvicorn.Config(app, log_level="error", access_log=False, lifespan="off", ws="none", timeout_graceful_shutdown=2)
+        uvicorn.Config(
+            app,
+            log_level="error",
+            access_log=False,
+            proxy_headers=False,
+            lifespan="off",
+            ws="none",
+            timeout_graceful_shutdown=2,
+        )
     )
 
     async def supervise() -> None:
         working = asyncio.create_task(desk.run())
         await asyncio.sleep(0)  # it takes in the ledger before the first call is read
         gc.freeze()
+        gc.set_threshold(YOUNG_OBJECTS)
         serving = asyncio.create_task(server.serve([listener]))
         ready()
         while not (working.done() or serving.done() or server.should_exit):
             await asyncio.sleep(0.1)
         server.should_exit = True
         desk.events.end()
-        await desk.journal.flush()
+        desk.journal.flush()
         await serving
         if working.done():
             working.result()

@@ -8,6 +8,8 @@ from testbed.errors import CannotRun
 
 def run(*command: str, lines: Iterable[str] = (), warnings_fail: bool = True) -> str:
     """Feed `lines` to the command, and return its output. tc and ovs-vsctl report some failures by a warning alone."""
+    if command[0] in ("ovs-vsctl", "ovs-ofctl"):  # their log warns of any step that takes more than a second
+        command = (command[0], "-vconsole:err", *command[1:])
     try:
         done = subprocess.run(command, input="".join(f"{line}\n" for line in lines), capture_output=True, text=True)
     except FileNotFoundError:

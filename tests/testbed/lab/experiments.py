@@ -322,6 +322,14 @@ def shaping_is_checked(lab):
     return seen | {"failed_tc": complaint(broken.build)}
 
 
+def port_that_cannot_be_added(lab):
+    """ovs-vsctl complains, but ends with status 0."""
+    try:
+        run("ovs-vsctl", "add-port", "carriers", "no-such-device")
+    except CannotRun as error:
+        return str(error)
+
+
 def controller_error(lab):
     lab.order("release", "never admitted")
     try:
@@ -344,5 +352,6 @@ EXPERIMENTS = [
     port_status,
     path_and_spare_together,
     shaping_is_checked,
+    port_that_cannot_be_added,
     controller_error,
 ]

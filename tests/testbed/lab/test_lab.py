@@ -118,5 +118,9 @@ def test_shaping_survives_open_vswitch_and_a_fault_in_it_stops_the_run(seen):
     assert "no-such-device" in found["failed_tc"]
 
 
+def test_a_port_that_cannot_be_added_stops_the_run(seen):
+    assert "no-such-device" in seen("port_that_cannot_be_added")
+
+
 def test_an_error_in_the_controller_is_fatal_and_named(seen):
     assert seen("controller_error") == "the controller failed: KeyError: 'never admitted'"

@@ -8,10 +8,10 @@ from controller.circuits import Route
 from controller.embedding import Demand, Path, Substrate
 from topologies.model import Access
 
-_Find = Callable[[Substrate, Demand], Path | None]
+Find = Callable[[Substrate, Demand], Path | None]
 
 
-def tree(inventory: Inventory, demands: Sequence[Demand], find: _Find) -> Route | None:
+def tree(inventory: Inventory, demands: Sequence[Demand], find: Find) -> Route | None:
     """A path for each demand. Two of them share pathlets only up to the anchor where they part.
 
     Branches by `find` share the most, but an early one can be too slow for a later receiver. The tree of fastest
@@ -25,7 +25,7 @@ def _fastest_within_bound(substrate: Substrate, demand: Demand) -> Path | None:
     return path if path and path.latency_ms <= demand.latency_ms else None
 
 
-def _grow(inventory: Inventory, demands: Sequence[Demand], find: _Find) -> Route | None:
+def _grow(inventory: Inventory, demands: Sequence[Demand], find: Find) -> Route | None:
     stems = {way.ixp: Path((way.ixp,), (), way.latency_ms) for way in demands[0].sources}
     """The fastest way that the traffic gets to each anchor, or can get there from the source."""
     branches: dict[int, Path] = {}

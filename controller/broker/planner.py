@@ -1,15 +1,14 @@
 """Choosing a request's routes. Nothing here books anything."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from controller.broker import disjoint, multicast
 from controller.broker.inventory import Inventory
+from controller.broker.multicast import Find
 from controller.circuits import Route
-from controller.embedding import Demand, OnlineAlgorithm, Path, Substrate
+from controller.embedding import Demand, OnlineAlgorithm, Path
 from controller.requests import Request, Terms
-
-Find = Callable[[Substrate, Demand], Path | None]
 
 
 class Planner:

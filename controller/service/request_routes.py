@@ -23,12 +23,12 @@ def add(app: FastAPI, desk: Desk) -> None:
     endpoints = Names("endpoint", (endpoint.id for endpoint in desk.topology.endpoints))
 
     def resolve(body: NewRequest, caller: Caller) -> Request:
-        if caller.role == "operator":
-            return body.resolve(endpoints, lambda at, cause: Refusal(422, f"body.{at[0]}: {cause}"))
-        own = Names("endpoint", caller.endpoints)
-        for name in (body.source, *(to.endpoint for to in body.to)):
-            if own.find(name) is None:
-                raise Refusal(403, f"the endpoint {name!r} is not this customer's")
+        own = endpoints
+        if caller.role != "operator":
+            own = Names("endpoint", caller.endpoints)
+            for name in (body.source, *(to.endpoint for to in body.to)):
+                if own.find(name) is None:
+                    raise Refusal(403, f"the endpoint {name!r} is not this customer's")
         return body.resolve(own, lambda at, cause: Refusal(422, f"body.{at[0]}: {cause}"))
 
     @app.post(

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 from uuid import uuid4
@@ -13,6 +13,7 @@ from topologies.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 CONNECT_TIMEOUT_S = 10
+POLL_S = 0.02
 
 _LOCAL_SETTINGS = {
     # Dask opens an HTTP port even with no dashboard. Leave it nothing to serve.
@@ -63,8 +64,13 @@ def worker_count(client: Any) -> int:
     return len(client.nthreads())
 
 
-def results(client: Any, cells: Sequence[Cell]) -> Iterator[tuple[Cell, Row | BaseException]]:
-    """Each cell with its result or its error. The scheduler gives a dead worker's cells to another."""
+def results(
+    client: Any, cells: Sequence[Cell], may_stop: Callable[[], None]
+) -> Iterator[tuple[Cell, Row | BaseException]]:
+    """Each cell with its result or its error. The scheduler gives a dead worker's cells to another.
+
+    `may_stop` is called before each result and while waiting for it, and may raise.
+    """
     from distributed import as_completed
 
     sweep = uuid4().hex[:8]
@@ -73,7 +79,12 @@ def results(client: Any, cells: Sequence[Cell]) -> Iterator[tuple[Cell, Row | Ba
     by_key = {future.key: cell for future, cell in zip(futures, cells, strict=True)}
     pending = as_completed(futures, loop=client.loop)
     del futures
-    for future in pending:
+    while not pending.is_empty():
+        may_stop()
+        if not pending.has_ready():
+            time.sleep(POLL_S)
+            continue
+        future = next(pending)
         if future.cancelled():
             raise CannotRun("the Dask scheduler went away; run the same command again to resume")
         yield by_key[future.key], future.exception() or future.result()

@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from testbed.sweep import cluster
 from testbed.sweep.cells import Cell, Row
+from testbed.sweep.interrupts import deferred_interrupts
 from testbed.sweep.journal import open_journal
 from testbed.sweep.table import rows_of, write_table
 from topologies.errors import InputError
@@ -23,12 +24,19 @@ class Swept:
 
 
 class Sweeper(ExitStack):
-    """Runs sweeps on one cluster, which it starts or joins when a cell first needs it and leaves on exit."""
+    """Runs sweeps on one cluster, which it starts or joins when a cell first needs it and leaves on exit.
+
+    From entry to exit, an interrupt takes effect only between results.
+    """
 
     def __init__(self, scheduler: str | None, workers: int, warn: Callable[[str], None]) -> None:
         super().__init__()
         self._scheduler, self._workers, self._warn = scheduler, workers, warn
         self._client: Any = None
+
+    def __enter__(self) -> Self:
+        self._may_stop = self.enter_context(deferred_interrupts())
+        return self
 
     def sweep(self, grid: Sequence[Cell], table: Path, progress: Callable[[int, int], None]) -> Swept:
         """`progress` is told how many cells are done, and of how many. The table is written even if interrupted."""
@@ -44,7 +52,8 @@ class Sweeper(ExitStack):
             resumed, failures = len(cells) - len(missing), []
             try:
                 progress(resumed, len(cells))
-                finishing = cluster.results(self._connect(len(missing)), missing) if missing else ()
+                self._may_stop()
+                finishing = cluster.results(self._connect(len(missing)), missing, self._may_stop) if missing else ()
                 for done, (cell, result) in enumerate(finishing, resumed + 1):
                     if isinstance(result, InputError):
                         raise result

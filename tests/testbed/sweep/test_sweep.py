@@ -6,17 +6,20 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
+from distributed import Client
 from typer.testing import CliRunner
 
 from analysis.simulation.experiment import Method, Workload
 from testbed.cli.main import app
 from testbed.errors import CannotRun
-from testbed.sweep import cluster
+from testbed.sweep import cluster, interrupts
 from testbed.sweep.cells import Emulation, scenario_version
 from testbed.sweep.grid import simulations
 from testbed.sweep.journal import open_journal
@@ -80,11 +83,15 @@ def test_the_grid_gives_one_row_a_run_and_extends_without_repeating_any(invoke):
 
 
 def test_an_interrupted_local_sweep_resumes_with_the_same_numbers(invoke):
-    grid = "sweep --algorithm gd,gw --requests 300 --seed 1-18"
+    grid = "sweep --algorithm gd,gw --requests 300 --seed 1-9 --topology t.json --topology later.json"
+    later = Path("later.json")
+    later.write_text(json.dumps(TOPOLOGY))
     invoke(f"{grid} --out whole.csv")
+    later.unlink()
+    os.mkfifo(later)  # Nobody writes to it, so the second half of the grid waits for the interrupt.
     journal = Path("cut.csv.journal")
     with subprocess.Popen(
-        [sys.executable, "-m", "testbed", *grid.split(), "--topology=t.json", "--out=cut.csv", "--workers=1"],
+        [sys.executable, "-m", "testbed", *grid.split(), "--out=cut.csv", "--workers=1"],
         env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[3])},
         stderr=subprocess.PIPE,
         text=True,
@@ -92,23 +99,60 @@ def test_an_interrupted_local_sweep_resumes_with_the_same_numbers(invoke):
         deadline = time.monotonic() + 300
         while process.poll() is None and not (journal.exists() and journal.read_text().count("\n") > 2):
             assert time.monotonic() < deadline
-            time.sleep(0.002)
-        process.send_signal(signal.SIGSTOP)  # So that it cannot finish while it is looked at.
+            time.sleep(0.02)
         family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
         listening = {c.laddr.ip for member in family for c in member.net_connections() if c.status == "LISTEN"}
         process.send_signal(signal.SIGTERM)
-        process.send_signal(signal.SIGCONT)
         complaint = process.communicate(timeout=120)[1]
     assert listening == {"127.0.0.1"}
     assert "run the same command again" in complaint
     assert "Traceback" not in complaint
     assert 2 <= len(numbers("cut.csv")) < 36
+    assert len(numbers("cut.csv")) == journal.read_text().count("\n") - 1
 
+    later.unlink()
+    later.write_text(json.dumps(TOPOLOGY))
     with journal.open("a") as file:
         file.write('{"key": "cut sh')
     assert json.loads(invoke(f"{grid} --out cut.csv --json").stdout)["resumed"] >= 2
     assert numbers("cut.csv") == numbers("whole.csv")
     assert json.loads(invoke(f"{grid} --out cut.csv --json").stdout)["resumed"] == 36
+
+
+@pytest.mark.parametrize(
+    ("owner", "step", "rows"),
+    [(os, "fsync", 1), (Path, "write_bytes", 3), (Client, "map", 0), (Client, "__exit__", 3)],
+    ids=["journal", "table", "submitting", "leaving"],
+)
+def test_an_interrupt_waits_for_the_step_that_it_lands_in(client, monkeypatch, owner, step, rows):
+    cells = simulations((Workload(Path("t.json").resolve(), requests=5, seed=seed), Method()) for seed in range(3))
+    original, finished = getattr(owner, step), []
+
+    def interrupted(*arguments, **options):
+        if finished or threading.current_thread() is not threading.main_thread():
+            return original(*arguments, **options)
+        signal.raise_signal(signal.SIGINT)
+        finished.append(step)
+        return original(*arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(owner, step, interrupted)
+        with pytest.raises(KeyboardInterrupt), Sweeper(client.scheduler.address, 0, pytest.fail) as sweeper:
+            sweeper.sweep(cells, Path("i.csv"), lambda *_: None)
+    assert finished == [step]
+    assert Path("i.csv.journal").read_text().count("\n") - 1 == rows
+    assert (len(numbers("i.csv")) if Path("i.csv").exists() else 0) == rows
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_an_interrupt_that_is_repeated_later_does_not_wait(monkeypatch):
+    monkeypatch.setattr(interrupts, "time", SimpleNamespace(monotonic=iter([0, 1, 60]).__next__))
+    survived = 0
+    with pytest.raises(KeyboardInterrupt), interrupts.deferred_interrupts():
+        for _ in range(3):
+            signal.raise_signal(signal.SIGINT)
+            survived += 1
+    assert survived == 2
 
 
 def test_paper_draws_both_figures_and_measures_every_finding(invoke):
@@ -158,18 +202,24 @@ def test_text_stays_text_in_a_spreadsheet():
 
 
 def test_a_killed_worker_loses_no_run(client):
-    workloads = [Workload(Path("t.json").resolve(), requests=300, seed=seed) for seed in range(40)]
-    cells = simulations((workload, Method("gw")) for workload in workloads)
-    victim, killed = next(iter(client.run(os.getpid).values())), []
+    stalling = Path("stalling.json").resolve()
+    os.mkfifo(stalling)
+    sources = [Path("t.json").resolve()] * 20 + [stalling] + [Path("t.json").resolve()] * 19
+    cells = simulations((Workload(file, requests=300, seed=seed), Method("gw")) for seed, file in enumerate(sources))
+    killed = []
 
     def kill_once(done, total):
         if done == 2:
-            os.kill(victim, signal.SIGKILL)
-            killed.append(any(client.processing().values()))
+            with stalling.open("w"):  # This returns when a worker is in the middle of the run that reads it.
+                stalling.unlink()
+                stalling.write_text(json.dumps(TOPOLOGY))
+                (victim,) = [worker for worker, keys in client.processing().items() if any(k[1] == 20 for k in keys)]
+                os.kill(client.run(os.getpid)[victim], signal.SIGKILL)
+                killed.append(victim)
 
     with Sweeper(client.scheduler.address, 0, pytest.fail) as sweeper:
         swept = sweeper.sweep(cells, Path("k.csv"), kill_once)
-    assert (killed, swept.failures) == ([True], [])
+    assert (len(killed), swept.failures) == (1, [])
     assert [row["mean_hops"] for row in swept.rows] == [cell.measure()["mean_hops"] for cell in cells]
 
 

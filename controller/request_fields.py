@@ -12,6 +12,7 @@ from topologies.reading.strict import Location
 
 MOST_PATHS = 64
 MOST_MESSAGE_BYTES = 1400
+"""A booking allows for one set of headers on each message, so a message has to fit one packet."""
 
 Bound = Annotated[Number, Field(gt=0, le=1e6)]
 Outage = Annotated[Number, Field(ge=0)]

@@ -6,14 +6,18 @@ protection is the same thing with blocks of one shard and no parity.
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from traffic import wire
-from traffic.reed_solomon import code_for
+from traffic.reed_solomon import ReedSolomon, code_for
 
 REMEMBERED = 1 << 14
 """How many blocks and unfinished messages a decoder keeps. Reordering beyond that reads as loss."""
+
+# Looked up once, as they are used for every packet.
+_pack_tail, _pack_piece = wire.SHARD_TAIL.pack, wire.PIECE.pack
+_unpack_shard, _unpack_piece = wire.SHARD.unpack_from, wire.PIECE.unpack_from
+_BODY_AT, _CONTENT_AT = wire.SHARD.size, wire.SHARD.size + wire.PIECE.size
 
 
 class Encoder:
@@ -34,14 +38,12 @@ class Encoder:
         return len(self._bodies)
 
     def send(self, content: bytes, handed_ns: int) -> None:
-        starts = range(0, len(content) or 1, wire.PIECE_BYTES)
-        for piece, start in enumerate(starts):
-            part = content[start : start + wire.PIECE_BYTES]
-            body = wire.PIECE.pack(self._message, handed_ns, piece, len(starts), len(part)) + part
-            self._emit(len(self._bodies), 0, body)
-            self._bodies.append(body)
-            if len(self._bodies) == self._data:
-                self.flush()
+        if len(content) <= wire.PIECE_BYTES:
+            self._add(_pack_piece(self._message, handed_ns, 0, 1, len(content)) + content)
+        else:
+            parts = [content[start : start + wire.PIECE_BYTES] for start in range(0, len(content), wire.PIECE_BYTES)]
+            for piece, part in enumerate(parts):
+                self._add(_pack_piece(self._message, handed_ns, piece, len(parts), len(part)) + part)
         self._message += 1
 
     def flush(self) -> None:
@@ -49,42 +51,47 @@ class Encoder:
         if not self._bodies:
             return
         if self._code:
-            size = max(map(len, self._bodies))
-            shards = [body.ljust(size, b"\0") for body in self._bodies] + [bytes(size)] * (self._data - self.waiting)
+            filled, size = len(self._bodies), max(map(len, self._bodies))
+            shards = [body.ljust(size, b"\0") for body in self._bodies] + [bytes(size)] * (self._data - filled)
             for lane, body in enumerate(self._code.encode(shards), self._data):
-                self._emit(lane, self.waiting, body)
-        self._bodies = []
+                self._transmit(lane, self._heads[lane] + _pack_tail(filled, self._block, time.time_ns()) + body)
+        self._bodies.clear()
         self._block += 1
 
     def send_pilots(self) -> None:
         for lane in range(len(self._heads)):
-            self._transmit(lane, wire.shard_head(wire.PILOT, lane) + wire.SHARD_TAIL.pack(0, 0, time.time_ns()))
+            self._transmit(lane, wire.shard_head(wire.PILOT, lane) + _pack_tail(0, 0, time.time_ns()))
 
-    def _emit(self, lane: int, filled: int, body: bytes) -> None:
-        self._transmit(lane, self._heads[lane] + wire.SHARD_TAIL.pack(filled, self._block, time.time_ns()) + body)
+    def _add(self, body: bytes) -> None:
+        lane = len(self._bodies)
+        self._transmit(lane, self._heads[lane] + _pack_tail(0, self._block, time.time_ns()) + body)
+        if len(self._heads) == 1:  # a block of its own
+            self._block += 1
+            return
+        self._bodies.append(body)
+        if lane + 1 == self._data:
+            self.flush()
 
 
-class Message(NamedTuple):
+@dataclass(slots=True, order=True)
+class Message:
     number: int
     handed_ns: int
     content: bytes
     rebuilt: bool
+    decoding_ns: int = 0
+    """The processor time that it took to rebuild."""
 
 
-class Arrival(NamedTuple):
-    """A shard seen for the first time, and the messages that it completed."""
-
-    lane: int
-    sent_ns: int
-    messages: list[Message]
+Arrival = tuple[int, int, list[Message]]
+"""The lane and the time sent of a shard that is seen for the first time, and the messages that it completed."""
 
 
 @dataclass(slots=True)
 class _Block:
-    seen: int = 0
-    """A bit for each lane."""
-    bodies: dict[int, bytes] | None = field(default_factory=dict)
-    """None once nothing is left to rebuild."""
+    """One that may yet need rebuilding."""
+
+    datagrams: dict[int, bytes]
     filled: int = 0
 
 
@@ -97,50 +104,57 @@ class Decoder:
 
     def __init__(self, data: int, parity: int) -> None:
         self._data = data
-        self._lanes = data + parity
+        self._kinds = dict(enumerate([wire.DATA] * data + [wire.PARITY] * parity))
         self._code = code_for(data, parity) if parity else None
-        self._blocks: dict[int, _Block] = {}
+        self._seen: dict[int, int] = {}
+        """For each block, a bit for each lane."""
+        self._open: dict[int, _Block] = {}
         self._unfinished: dict[int, dict[int, Message]] = {}
         self.duplicates = 0
 
     def feed(self, datagram: bytes) -> Arrival | None:
         """None for a pilot, a second copy, or something that is no shard of this stream."""
-        if len(datagram) < wire.SHARD.size + wire.PIECE.size:
+        if len(datagram) < _CONTENT_AT:
             return None
-        version, kind, lane, filled, number, sent_ns = wire.SHARD.unpack_from(datagram)
-        if version != wire.VERSION or lane >= self._lanes or kind != (wire.DATA if lane < self._data else wire.PARITY):
+        version, kind, lane, filled, number, sent_ns = _unpack_shard(datagram)
+        if version != wire.VERSION or kind != self._kinds.get(lane):
             return None
-        block = self._blocks.get(number)
-        if block is None:
-            block = self._blocks[number] = _Block()
-            self._blocks.pop(number - REMEMBERED, None)
-        if block.seen >> lane & 1:
+        seen = self._seen.get(number, 0)
+        if seen >> lane & 1:
             self.duplicates += 1
             return None
-        block.seen |= 1 << lane
-        block.filled = block.filled or filled
-        body = datagram[wire.SHARD.size :]
-        messages = self._assemble(body, rebuilt=False) if kind == wire.DATA else []
-        for rebuilt in self._rebuild(block, lane, body):
-            messages += self._assemble(rebuilt, rebuilt=True)
-        return Arrival(lane, sent_ns, messages)
+        self._seen[number] = seen | 1 << lane
+        if not seen:
+            self._seen.pop(number - REMEMBERED, None)
+            if self._code:
+                self._open[number] = _Block({})
+                self._open.pop(number - REMEMBERED, None)
+        messages = self._assemble(datagram, False) if kind == wire.DATA else []
+        if self._code and (block := self._open.get(number)):
+            block.datagrams[lane] = datagram
+            block.filled = block.filled or filled
+            if len(block.datagrams) >= (block.filled or self._data):
+                del self._open[number]
+                messages += self._rebuild(self._code, block)
+        return lane, sent_ns, messages
 
-    def _rebuild(self, block: _Block, lane: int, body: bytes) -> list[bytes]:
-        if self._code is None or block.bodies is None:
+    def _rebuild(self, code: ReedSolomon, block: _Block) -> list[Message]:
+        if max(block.datagrams) < self._data:  # it was completed without parity
             return []
-        block.bodies[lane] = body
-        filled = block.filled or self._data
-        if len(block.bodies) < filled:
-            return []
-        bodies, block.bodies = block.bodies, None
-        size = max(map(len, bodies.values()))
-        shards = dict.fromkeys(range(filled, self._data), bytes(size))
-        shards.update((place, known.ljust(size, b"\0")) for place, known in bodies.items())
-        return list(self._code.repair(shards).values()) if len(shards) >= self._data else []
+        began_ns = time.thread_time_ns()
+        size = max(map(len, block.datagrams.values()))
+        shards = dict.fromkeys(range(block.filled or self._data, self._data), bytes(size - _BODY_AT))
+        shards.update((lane, known.ljust(size, b"\0")[_BODY_AT:]) for lane, known in block.datagrams.items())
+        bodies = code.repair(shards).values() if len(shards) >= self._data else ()
+        messages = [message for body in bodies for message in self._assemble(bytes(_BODY_AT) + body, True)]
+        decoding_ns = time.thread_time_ns() - began_ns
+        for message in messages:
+            message.decoding_ns = decoding_ns
+        return messages
 
-    def _assemble(self, body: bytes, *, rebuilt: bool) -> list[Message]:
-        number, handed_ns, piece, pieces, length = wire.PIECE.unpack_from(body)
-        message = Message(number, handed_ns, body[wire.PIECE.size : wire.PIECE.size + length], rebuilt)
+    def _assemble(self, datagram: bytes, rebuilt: bool) -> list[Message]:
+        number, handed_ns, piece, pieces, length = _unpack_piece(datagram, _BODY_AT)
+        message = Message(number, handed_ns, datagram[_CONTENT_AT : _CONTENT_AT + length], rebuilt)
         if pieces == 1:
             return [message]
         parts = self._unfinished.setdefault(number, {})

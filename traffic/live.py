@@ -69,8 +69,8 @@ class Watch:
         sent.taken += len(sent.handed_ns)
         sent.handed_ns.clear()
         for datagram, arrived_ns in timestamps.drain(self.socket):
-            arrival = self._decoder.feed(datagram)
-            for message in arrival.messages if arrival else ():
+            _, _, messages = self._decoder.feed(datagram) or (0, 0, [])
+            for message in messages:
                 if message.content == self._stream.content(message.number):
                     self._take(message, arrived_ns - message.handed_ns)
         while self._waiting and self._waiting[0][1] + self._bound_ns < now_ns:

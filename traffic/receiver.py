@@ -1,9 +1,9 @@
 """One process that receives every stream, checks each message, and notes when it was delivered."""
 
 import ipaddress
+import select
 import selectors
 import socket
-import time
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 
@@ -48,15 +48,13 @@ class Listener:
         listen(stream, sock)
 
     def read(self) -> None:
-        coded = self._stream.parity > 0
+        feed, packets = self._decoder.feed, self._received.packets
         for datagram, arrived_ns in timestamps.drain(self.socket):
-            began_ns = time.thread_time_ns() if coded else 0
-            arrival = self._decoder.feed(datagram)
-            if arrival is None:
-                continue
-            self._received.packets.append((arrival.lane, arrival.sent_ns, arrived_ns))
-            for message in arrival.messages:
-                self._deliver(message, arrived_ns + (time.thread_time_ns() - began_ns if message.rebuilt else 0))
+            if arrival := feed(datagram):
+                lane, sent_ns, messages = arrival
+                packets.append((lane, sent_ns, arrived_ns))
+                for message in messages:
+                    self._deliver(message, arrived_ns + message.decoding_ns)
 
     def close(self) -> Received:
         self.read()
@@ -83,11 +81,11 @@ def serve(orders: Connection, open_socket: OpenSocket) -> None:
     At None, answer with each `Received` by stream id and host, and end.
     """
     listeners: dict[tuple[str, str], Listener] = {}
-    selector = selectors.DefaultSelector()
+    selector, incoming = selectors.DefaultSelector(), [orders.fileno()]
     while True:
         for key, _ in selector.select(0):
             key.data.read()
-        if not orders.poll(NAP_S):
+        if not select.select(incoming, (), (), NAP_S)[0]:
             continue
         stream = orders.recv()
         if stream is None:

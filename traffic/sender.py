@@ -5,9 +5,8 @@ import itertools
 import select
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import partial
 from multiprocessing.connection import Connection
 
 from traffic.codec import Encoder
@@ -15,6 +14,9 @@ from traffic.stream import OpenSocket, Stream
 
 GRACE_NS = 100_000_000
 """A sender that is still behind this long after a stream's end leaves the rest unsent."""
+
+_Task = Iterator[int]
+"""Each step does what is due, and gives the time of the next."""
 
 
 @dataclass(slots=True)
@@ -34,7 +36,7 @@ class Sender:
     def __init__(self, open_socket: OpenSocket) -> None:
         self._open_socket = open_socket
         self._sockets: dict[tuple[str, int], socket.socket] = {}
-        self._agenda: list[tuple[int, int, Callable[[], None]]] = []
+        self._agenda: list[tuple[int, int, _Task]] = []
         self._order = itertools.count()
         self.sent: dict[str, Sent] = {}
 
@@ -51,42 +53,50 @@ class Sender:
 
         encoder = Encoder(stream.data, stream.parity, transmit)
         if stream.pilot_ns is not None:
-            self._at(stream.pilot_ns, encoder.send_pilots)
-        self._at(stream.start_ns, partial(self._hand_over, stream, encoder, sent, 0))
+            self._at(stream.pilot_ns, _pilots(encoder))
+        self._at(stream.start_ns, self._messages(stream, encoder, sent))
 
     def stop(self, stream_id: str) -> None:
         self.sent.pop(stream_id, None)
 
     def step(self) -> float | None:
         """Do what is due. Return the seconds until the next thing is, or None when all is sent."""
-        while self._agenda:
-            wait_ns = self._agenda[0][0] - time.time_ns()
+        agenda = self._agenda
+        while agenda:
+            due_ns, order, task = agenda[0]
+            wait_ns = due_ns - time.time_ns()
             if wait_ns > 0:
                 return wait_ns / 1e9
-            heapq.heappop(self._agenda)[2]()
+            if (next_ns := next(task, None)) is None:
+                heapq.heappop(agenda)
+            else:
+                heapq.heapreplace(agenda, (next_ns, order, task))
         return None
 
-    def _hand_over(self, stream: Stream, encoder: Encoder, sent: Sent, close_ns: int) -> None:
-        if self.sent.get(stream.id) is not sent:  # it was stopped
-            return
-        message = sent.taken + len(sent.handed_ns)
-        content = stream.content(message)
-        now_ns = time.time_ns()
-        encoder.send(content, now_ns)
-        sent.handed_ns.append(now_ns)
-        sent.worst_lag_ns = max(sent.worst_lag_ns, now_ns - stream.due_ns(message))
-        if message + 1 == stream.messages or now_ns > stream.due_ns(stream.messages) + GRACE_NS:
-            encoder.flush()
-            return
-        if encoder.waiting == 1:
-            close_ns = stream.due_ns(message) + stream.block_ns
-        next_ns = stream.due_ns(message + 1)
-        if next_ns >= close_ns:  # the next message would come too late for this block
-            encoder.flush()
-        self._at(next_ns, partial(self._hand_over, stream, encoder, sent, close_ns))
+    def _messages(self, stream: Stream, encoder: Encoder, sent: Sent) -> _Task:
+        due_ns, close_ns, give_up_ns = stream.start_ns, 0, stream.due_ns(stream.messages) + GRACE_NS
+        for message in range(stream.messages):
+            if self.sent.get(stream.id) is not sent:  # it was stopped
+                return
+            content = stream.content(message)
+            now_ns = time.time_ns()
+            encoder.send(content, now_ns)
+            sent.handed_ns.append(now_ns)
+            if now_ns - due_ns > sent.worst_lag_ns:
+                sent.worst_lag_ns = now_ns - due_ns
+            if message + 1 == stream.messages or now_ns > give_up_ns:
+                break
+            next_ns = stream.due_ns(message + 1)
+            if stream.parity:
+                if encoder.waiting == 1:
+                    close_ns = due_ns + stream.block_ns
+                if next_ns >= close_ns:  # the next message would come too late for this block
+                    encoder.flush()
+            yield (due_ns := next_ns)
+        encoder.flush()
 
-    def _at(self, when_ns: int, action: Callable[[], None]) -> None:
-        heapq.heappush(self._agenda, (when_ns, next(self._order), action))
+    def _at(self, when_ns: int, task: _Task) -> None:
+        heapq.heappush(self._agenda, (when_ns, next(self._order), task))
 
     def _socket(self, host: str, port: int) -> socket.socket:
         if (host, port) not in self._sockets:
@@ -96,11 +106,16 @@ class Sender:
         return self._sockets[host, port]
 
 
+def _pilots(encoder: Encoder) -> _Task:
+    encoder.send_pilots()
+    yield from ()
+
+
 def serve(orders: Connection, open_socket: OpenSocket) -> None:
     """Send each `Stream` that comes in. At None, answer with the `Sent` of each by id, and end."""
-    sender = Sender(open_socket)
+    sender, incoming = Sender(open_socket), [orders.fileno()]
     while True:
-        if select.select([orders], [], [], sender.step())[0]:
+        if select.select(incoming, (), (), sender.step())[0]:
             stream = orders.recv()
             if stream is None:
                 orders.send(sender.sent)

@@ -65,8 +65,9 @@ PROBE = _layout(Probe.fields_desc)
 ETHERNET_BYTES, MPLS_BYTES, IP_BYTES, UDP_BYTES = 14, 4, 20, 8
 HEADER_BYTES = ETHERNET_BYTES + MPLS_BYTES + IP_BYTES + UDP_BYTES + SHARD.size + PIECE.size
 """What a pathlet carries for each message, beyond the message."""
-PIECE_BYTES = 1400
-"""The most content in one datagram, which then fits an MTU of 1,500."""
+MTU_BYTES = 1500
+PIECE_BYTES = MTU_BYTES + ETHERNET_BYTES - HEADER_BYTES
+"""The most content in one datagram."""
 
 
 def shard_head(kind: int, lane: int) -> bytes:

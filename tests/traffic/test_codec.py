@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from controller.request_fields import MOST_MESSAGE_BYTES
 from traffic import wire
 from traffic.codec import Decoder, Encoder
 
@@ -25,7 +26,7 @@ def encoded(messages, data=10, parity=2):
 def decoded(datagrams, data=10, parity=2):
     decoder = Decoder(data, parity)
     arrivals = (decoder.feed(datagram) for _, datagram in datagrams)
-    return [message for arrival in arrivals if arrival for message in arrival.messages]
+    return [message for arrival in arrivals if arrival for message in arrival[-1]]
 
 
 def test_every_size_survives_any_two_lost_lanes():
@@ -52,6 +53,12 @@ def test_order_and_second_copies_change_nothing(messages, rng):
     rng.shuffle(datagrams)
     direct = [m for m in decoded(datagrams, 3, 2) if not m.rebuilt]
     assert [m.content for m in sorted(direct)] == messages
+
+
+def test_the_largest_message_that_can_be_booked_is_one_packet_and_no_packet_passes_the_mtu():
+    assert [lane for lane, _ in encoded([bytes(MOST_MESSAGE_BYTES)], 4, 1)] == [0, 4]
+    longest = max(len(datagram) for _, datagram in encoded(MESSAGES))
+    assert wire.MPLS_BYTES + wire.IP_BYTES + wire.UDP_BYTES + longest == 1500
 
 
 def test_scapy_reads_what_the_fast_path_writes():

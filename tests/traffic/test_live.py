@@ -31,7 +31,7 @@ def test_the_frame_is_what_arrived_and_loss_counts_once_the_bound_has_passed(end
     for number in range(10):
         sent.handed_ns.append(time.time_ns())
         encoder.send(stream.content(number), sent.handed_ns[-1])
-    early = watch.read(time.time_ns())
+    early = watch.read(sent.handed_ns[0])
     strips = [bytes(picture.STRIP_BYTES) if missed and n in (3, 4) else picture.strip(n) for n in range(10)]
     assert (early.frame, early.settled, early.missed) == (None, 0, 0)
     later = watch.read(time.time_ns() + 9001 * MS)

@@ -42,7 +42,6 @@ def patient(monkeypatch):
 
 def test_a_stream_is_paced_and_stamped_on_arrival_not_when_read(stream, patient):
     listener = Listener(stream, udp())
-    time.sleep(0.05)  # the kernel switches time stamps on a moment after it is first asked to
     stream = replace(stream, start_ns=time.time_ns(), pilot_ns=0)
     sent = send_all(stream)
     read_ns = time.time_ns()

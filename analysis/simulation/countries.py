@@ -9,13 +9,8 @@ from numpy.typing import NDArray
 
 from topologies.endpoints import Locate
 from topologies.errors import InputError
-from topologies.reading import Asn, Count, StrictModel, read_table
-
-
-class _Row(StrictModel):
-    asn: Asn
-    country: str = ""
-    address_count: Count
+from topologies.reading import read_table
+from topologies.sources.addresses import AddressRow
 
 
 def read_countries(path: Path) -> Locate:
@@ -23,7 +18,7 @@ def read_countries(path: Path) -> Locate:
 
     Addresses with no country, or with a code that has no towns (such as `EU`), stay near their ISP's IXPs.
     """
-    table, towns = read_table(path, _Row), _towns()
+    table, towns = read_table(path, AddressRow, other_columns=True), _towns()
     shares: dict[int, dict[str, int]] = defaultdict(dict)
     for line, row in table.records():
         country = row.country.upper()

@@ -9,12 +9,12 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, cast
 
 from topologies.errors import InputError
+from topologies.reading.code_pages import likely_code_pages
 
 MAX_BYTES = 512 << 20
 """After decompression."""
@@ -26,7 +26,6 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WINDOWS_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 936, 949, 950)]
 _NOT_TEXT = "this is not a text file"
 _log = logging.getLogger(__name__)
 
@@ -111,7 +110,7 @@ def _decode(data: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         if not marked and b"\0" in data:
             raise InputError(_NOT_TEXT, path) from None
-        for code_page in () if marked or _is_mostly_utf8(data) else _code_pages(data):
+        for code_page in () if marked or _is_mostly_utf8(data) else likely_code_pages(data):
             with suppress(LookupError, UnicodeDecodeError):
                 text = data.decode(code_page)
                 _log.warning("warning: %r was read as %s; if names look wrong, save it as UTF-8", str(path), code_page)
@@ -124,21 +123,3 @@ def _is_mostly_utf8(data: bytes) -> bool:
     """Such a file has had other text pasted into it, and any code page would garble the rest."""
     unusual = re.sub(r"[\x00-\x7f]+", "", data.decode(errors="replace"))
     return 2 * unusual.count("\ufffd") <= len(unusual) < 20 or 5 * unusual.count("\ufffd") <= len(unusual)
-
-
-def _code_pages(data: bytes) -> Iterator[str]:
-    """The likeliest first."""
-    if declared := re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", data):
-        yield declared[1].decode()
-    # Statistics go wrong on a few names among many numbers, so the commonest code page is taken when it reads well.
-    if _reads_as_western(data.decode("cp1252", "replace")):
-        yield "cp1252"
-    from charset_normalizer import from_bytes
-
-    words = b" ".join(re.findall(rb"(?<![A-Za-z])[A-Za-z]*[\x80-\xff][\x40-\xff]*", data[: 1 << 20]))
-    yield from (match.encoding for match in from_bytes(words, cp_isolation=_WINDOWS_CODE_PAGES))
-
-
-def _reads_as_western(text: str) -> bool:
-    """Other code pages, read as Western, give long runs of accents, or symbols inside words."""
-    return not re.search(r"\ufffd|[\xc0-\xff]{4}|[^\W\d][£¥³¹¾¿±¼ª][a-z\xdf-\xff]|[\x80-\uffff]{5}", text)

@@ -83,7 +83,7 @@ def test_endpoints_are_placed_by_country(tmp_path):
     (tmp_path / "t.yaml").write_text(
         "ixps: [{id: ams, lat: 52.4, lon: 4.9}]\nisps: [{asn: 1, ixps: [ams], address_count: 4}]"
     )
-    (tmp_path / "c.csv").write_text("asn,country,address_count\n1,nz,3\n1,EU,1\n")
+    (tmp_path / "c.csv").write_text("asn,country,note,address_count\n1,nz,far,3\n1,EU,,1\n")
     workload = Workload(tmp_path / "t.yaml", requests=1000, countries=tmp_path / "c.csv")
     far = [demand.sources[0].latency_ms > 85 for demand in draw_instance(workload).demands]
     assert sum(far) == pytest.approx(750, abs=50)

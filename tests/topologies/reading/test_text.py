@@ -35,6 +35,12 @@ def test_encodings_and_line_ends_give_the_same_text(write, encoding, line_end):
         ("Αθήνα, Θεσσαλονίκη, Ηράκλειο", "cp1253"),
         ("Łódź, Wrocław, Białystok, Poznań", "cp1250"),
         ("東京インターネットエクスチェンジ", "cp932"),
+        ("北京, 上海", "gbk"),
+        ("广州, 深圳, 新型互联网交换中心", "gbk"),
+        ("서울, 부산", "cp949"),
+        ("臺北, 高雄, 新竹", "cp950"),
+        ("İstanbul, Eskişehir, Muğla", "cp1254"),
+        ("Hafnarfjörður, Reykjavík", "cp1252"),
     ],
 )
 def test_windows_code_pages_are_guessed_aloud(write, caplog, names, code_page):

@@ -1,12 +1,16 @@
 """What `cxp topology` and `cxp study` share: the options that make a multigraph from a SOURCE, and their output."""
 
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
 from datetime import date
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from testbed.cli.options import Ixps, Sdf, Seed
 from testbed.cli.terminal import say, warn
 from topologies.errors import InputError
 
@@ -36,17 +40,66 @@ ExcludeIsps = Annotated[
 AsOf = Annotated[
     str | None, typer.Option("--as-of", metavar="YYYY-MM-DD", help="Leave out the members that joined later.")
 ]
-Plot = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Also draw a plot: .png, .svg or .pdf.")]
 
 
-def opened(path: Path | None, seed: int, addresses: Path | None, plot: Path | None = None, **more: Any) -> "Source":
-    """Read the source, once the plot's name is known to be good. Each warning is shown once."""
+def _checked_plot(path: Path | None) -> Path | None:
+    """A bad name is refused before the long work."""
     from analysis.plots import plot_format
-    from topologies.sources import read_source
 
-    if plot is not None:
-        plot_format(plot)
-    return read_source(path, seed=seed, addresses=addresses, warn=cache(warn), **more)
+    if path is not None:
+        plot_format(path)
+    return path
+
+
+Plot = Annotated[
+    Path | None,
+    typer.Option("--plot", metavar="FILE", help="Also draw a plot: .png, .svg or .pdf.", callback=_checked_plot),
+]
+
+
+@dataclass(frozen=True)
+class Multigraph:
+    """The options that make one, as they were given."""
+
+    source: SourceArgument = None
+    ixps: Ixps = None
+    sdf: Sdf = None
+    addresses: Addresses = None
+    seed: Seed = 1
+    isps: Isps = None
+    exclude_isps: ExcludeIsps = None
+    as_of: AsOf = None
+
+    def read(self, **more: Any) -> "Source":
+        """Each warning is shown once."""
+        from topologies.sources import read_source
+
+        return read_source(self.source, seed=self.seed, addresses=self.addresses, warn=cache(warn), **more)
+
+    def topology(self, read: "Source | None" = None, **more: Any) -> "Topology":
+        more.setdefault("as_of", day(self.as_of))
+        read = read or self.read()
+        return read.topology(ixps=self.ixps, sdf=self.sdf, isps=self.isps, exclude_isps=self.exclude_isps, **more)
+
+
+def multigraph_options(*, without: tuple[str, ...] = ()) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the fields of `Multigraph` as options, which it gets together as its first argument."""
+    kind = inspect.Parameter.KEYWORD_ONLY
+    shared = [field for field in fields(Multigraph) if field.name not in without]
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @wraps(command)
+        def gathering(**given: Any) -> None:
+            command(Multigraph(**{field.name: given.pop(field.name) for field in shared}), **given)
+
+        _, *own = inspect.signature(command).parameters.values()
+        parameters = [inspect.Parameter(f.name, kind, default=f.default, annotation=f.type) for f in shared]
+        parameters += (parameter.replace(kind=kind) for parameter in own)
+        gathering.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        gathering.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return gathering
+
+    return decorate
 
 
 def day(text: str | None) -> date | None:

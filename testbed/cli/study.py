@@ -1,6 +1,6 @@
 """`cxp study`: the paper's measurements of the IXP multigraph, for any source."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -8,20 +8,8 @@ from typing import Annotated
 import typer
 
 from testbed.cli import study_tables
-from testbed.cli.options import Ixps, Json, Sdf, Seed
-from testbed.cli.source_options import (
-    Addresses,
-    AsOf,
-    ExcludeIsps,
-    Isps,
-    Plot,
-    SourceArgument,
-    about,
-    day,
-    opened,
-    title,
-    wrote,
-)
+from testbed.cli.options import Json
+from testbed.cli.source_options import Multigraph, Plot, about, day, multigraph_options, title, wrote
 from testbed.cli.terminal import print_json, progress, warn
 from topologies.errors import InputError
 
@@ -30,17 +18,15 @@ app = typer.Typer(help="Redo the paper's studies of the IXP multigraph.", no_arg
 RelationshipsFile = Annotated[
     Path | None, typer.Option("--relationships", metavar="FILE", help="CAIDA's AS relationships, serial-1 or serial-2.")
 ]
+_CHOICE_OF_ISPS = ("isps", "exclude_isps")
+"""These change only pathlets, which the studies of addresses and of ASes do not look at."""
 
 
 @app.command()
+@multigraph_options(without=_CHOICE_OF_ISPS)
 def coverage(
-    source: SourceArgument = None,
-    addresses: Addresses = None,
+    given: Multigraph,
     relationships: RelationshipsFile = None,
-    ixps: Ixps = None,
-    sdf: Sdf = None,
-    seed: Seed = 1,
-    as_of: AsOf = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -50,11 +36,11 @@ def coverage(
     from topologies.sources.relationships import read_relationships
     from topologies.world import world_customers
 
-    read = opened(source, seed, addresses, plot)
+    read = given.read()
     if not any(read.addresses.values()):
         raise InputError("gives no addresses per AS; give a table of them with --addresses", read.label)
-    topology = read.topology(ixps=ixps, sdf=sdf, as_of=day(as_of))
-    customers = world_customers() if source is None else None
+    topology = given.topology(read)
+    customers = world_customers() if given.source is None else None
     if relationships is not None:
         customers = read_relationships(relationships).customers
     if read.addresses.keys() <= read.members:
@@ -70,30 +56,18 @@ def coverage(
 
 
 @app.command()
-def diversity(
-    source: SourceArgument = None,
-    addresses: Addresses = None,
-    ixps: Ixps = None,
-    sdf: Sdf = None,
-    seed: Seed = 1,
-    isps: Isps = None,
-    exclude_isps: ExcludeIsps = None,
-    as_of: AsOf = None,
-    plot: Plot = None,
-    as_json: Json = False,
-) -> None:
+@multigraph_options()
+def diversity(given: Multigraph, plot: Plot = None, as_json: Json = False) -> None:
     """Parallel pathlets and disjoint paths between all pairs of IXPs, and how often a detour is faster."""
     from analysis.studies import diversity as study
     from analysis.studies.figures import plot_diversity
 
-    topology = opened(source, seed, addresses, plot).topology(
-        ixps=ixps, sdf=sdf, isps=isps, exclude_isps=exclude_isps, as_of=day(as_of)
-    )
+    topology = given.topology()
     with progress() as tell:
         tell(f"Finding minimum cuts between {len(topology.ixps):,} IXPs")
         result = study.diversity(topology)
     if as_json:
-        print_json(about(topology) | {"seed": seed, "ixps": len(topology.ixps)} | asdict(result))
+        print_json(about(topology) | {"seed": given.seed, "ixps": len(topology.ixps)} | asdict(result))
     else:
         study_tables.show_diversity(title(topology), result)
     if plot is not None:
@@ -102,16 +76,12 @@ def diversity(
 
 
 @app.command()
+@multigraph_options(without=_CHOICE_OF_ISPS)
 def policies(
-    source: SourceArgument = None,
+    given: Multigraph,
     relationships: RelationshipsFile = None,
-    addresses: Addresses = None,
     pairs: Annotated[int, typer.Option(min=1, max=10_000_000, metavar="COUNT", help="AS pairs to draw.")] = 10_000,
     added: Annotated[str, typer.Option(metavar="LIST", help="Percentages of IXP peer links to add.")] = "0,25,50,100",
-    ixps: Ixps = None,
-    sdf: Sdf = None,
-    seed: Seed = 1,
-    as_of: AsOf = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -124,10 +94,10 @@ def policies(
     from analysis.studies.figures import plot_policies
     from topologies.sources.relationships import read_relationships
 
-    read = opened(source, seed, addresses, plot)
-    topology = read.topology(ixps=ixps, sdf=sdf, as_of=day(as_of))
-    graph = study.as_graph(read_relationships(relationships), topology, seed)
-    drawn = study.draw_pairs(graph, read.addresses, pairs, seed)
+    read = given.read()
+    topology = given.topology(read)
+    graph = study.as_graph(read_relationships(relationships), topology, given.seed)
+    drawn = study.draw_pairs(graph, read.addresses, pairs, given.seed)
     if read.addresses.keys() <= read.members:
         warn("the address table lists only members, so only members are drawn; see --addresses")
     if not len(graph.possible_peers):
@@ -135,7 +105,7 @@ def policies(
     with progress() as tell:
         result = study.policy_diversity(graph, drawn, percents, tell)
     if as_json:
-        print_json(about(topology) | {"seed": seed} | asdict(result))
+        print_json(about(topology) | {"seed": given.seed} | asdict(result))
     else:
         study_tables.show_policies(title(topology), result)
     if plot is not None:
@@ -144,7 +114,9 @@ def policies(
 
 
 @app.command()
+@multigraph_options(without=("source", "as_of"))
 def growth(
+    given: Multigraph,
     sources: Annotated[
         list[str] | None,
         typer.Argument(
@@ -155,12 +127,6 @@ def growth(
         ),
     ] = None,
     dates: Annotated[str | None, typer.Option(metavar="LIST", help="Take one source back to these days.")] = None,
-    addresses: Addresses = None,
-    ixps: Ixps = None,
-    sdf: Sdf = None,
-    seed: Seed = 1,
-    isps: Isps = None,
-    exclude_isps: ExcludeIsps = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -174,15 +140,15 @@ def growth(
     days = sorted({found for text in dates.split(",") if (found := day(text))}) if dates is not None else []
     snapshots, titles = [], {}
     with progress() as tell:
-        for given, path in named:
-            read = opened(path, seed, addresses, plot)
-            if len(named) == 1 and not given:
+        for dated, path in named:
+            read = replace(given, source=path).read()
+            if len(named) == 1 and not dated:
                 days = days or study.yearly_dates(read)
             cutoffs: list[date | None] = [*days] if days else [None]
             for as_of in cutoffs:
-                taken = as_of or given or study.date_of(read)
+                taken = as_of or dated or study.date_of(read)
                 tell(f"Measuring {read.label} on {taken}")
-                topology = read.topology(ixps=ixps, sdf=sdf, isps=isps, exclude_isps=exclude_isps, as_of=as_of)
+                topology = given.topology(read, as_of=as_of)
                 snapshots.append(study.snapshot(taken, topology))
                 titles[title(topology)] = True
     if days and sources:

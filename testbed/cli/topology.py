@@ -9,20 +9,8 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli.options import Ixps, Json, Sdf, Seed
-from testbed.cli.source_options import (
-    Addresses,
-    AsOf,
-    ExcludeIsps,
-    Isps,
-    Plot,
-    SourceArgument,
-    about,
-    day,
-    opened,
-    title,
-    wrote,
-)
+from testbed.cli.options import Json
+from testbed.cli.source_options import Multigraph, Plot, about, multigraph_options, title, wrote
 from testbed.cli.terminal import print_json, print_table, progress, say
 from topologies.errors import InputError
 
@@ -44,15 +32,9 @@ _ROWS = (
 
 
 @app.command()
+@multigraph_options()
 def build(
-    source: SourceArgument = None,
-    ixps: Ixps = None,
-    sdf: Sdf = None,
-    addresses: Addresses = None,
-    seed: Seed = 1,
-    isps: Isps = None,
-    exclude_isps: ExcludeIsps = None,
-    as_of: AsOf = None,
+    given: Multigraph,
     bandwidth: Annotated[float, typer.Option(metavar="MBPS", help="Of a pathlet that the source gives none.")] = 100.0,
     port_share: Annotated[
         float | None, typer.Option(metavar="SHARE", help="Give a pathlet this share, up to 1, of its slower port.")
@@ -67,10 +49,8 @@ def build(
 
     if out is not None:
         format_of(out)
-        _spare_inputs(out, source, addresses)
-    topology = opened(source, seed, addresses, bandwidth_mbps=bandwidth).topology(
-        ixps=ixps, sdf=sdf, isps=isps, exclude_isps=exclude_isps, port_share=port_share, as_of=day(as_of)
-    )
+        _spare_inputs(out, given.source, given.addresses)
+    topology = given.topology(given.read(bandwidth_mbps=bandwidth), port_share=port_share)
     if out is None:
         sys.stdout.buffer.writelines(line.encode() for line in (json_lines if as_json else yaml_lines)(topology))
         return
@@ -82,15 +62,9 @@ def build(
 
 
 @app.command()
+@multigraph_options()
 def stats(
-    source: SourceArgument = None,
-    ixps: Ixps = None,
-    sdf: Sdf = None,
-    addresses: Addresses = None,
-    seed: Seed = 1,
-    isps: Isps = None,
-    exclude_isps: ExcludeIsps = None,
-    as_of: AsOf = None,
+    given: Multigraph,
     out: Annotated[Path | None, typer.Option("-o", "--out", metavar="FILE", help="Also write the JSON here.")] = None,
     plot: Plot = None,
     as_json: Json = False,
@@ -101,13 +75,11 @@ def stats(
     from topologies.writing import write_atomically
 
     if out is not None:
-        _spare_inputs(out, source, addresses)
-    topology = opened(source, seed, addresses, plot).topology(
-        ixps=ixps, sdf=sdf, isps=isps, exclude_isps=exclude_isps, as_of=day(as_of)
-    )
-    scales = {1: study.stats(topology)} if ixps or sdf else study.stats_by_factor(topology)
+        _spare_inputs(out, given.source, given.addresses)
+    topology = given.topology()
+    scales = {1: study.stats(topology)} if given.ixps or given.sdf else study.stats_by_factor(topology)
     result = about(topology) | asdict(scales[1])
-    if not (ixps or sdf):
+    if not (given.ixps or given.sdf):
         result["scales"] = [{"sdf": factor, **asdict(scale)} for factor, scale in scales.items()]
     if as_json:
         print_json(result)

@@ -28,15 +28,16 @@ def acquire(folder: Path, *, wait: bool) -> None:
         descriptor = os.open(folder / "lease", os.O_RDWR | os.O_CREAT, 0o600)
     except OSError as error:
         raise InputError(f"cannot keep the state there: {error.strerror}", folder) from None
-    touched_ns, since = 0, time.monotonic()
+    touched_ns, quiet_s = 0, 0.0
     while not _try_lock(descriptor):
         if not wait:
             raise InputError("another controller is using this state; with --standby this one would wait", folder)
         if (now_ns := os.fstat(descriptor).st_mtime_ns) != touched_ns:
-            touched_ns, since = now_ns, time.monotonic()
-        elif time.monotonic() - since > STALE_S:
+            touched_ns, quiet_s = now_ns, 0.0
+        elif quiet_s > STALE_S:
             break
         time.sleep(LOOK_S)
+        quiet_s += LOOK_S  # Not by the clock: a pause of the whole machine is no fault of the active one.
     threading.Thread(target=_keep, args=(descriptor,), daemon=True).start()
 
 

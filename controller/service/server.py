@@ -12,6 +12,8 @@ from controller.service.desk import Desk
 
 YOUNG_OBJECTS = 50_000
 """Between garbage collections. At Python's 700, calls in progress keep being aged, and the ledger searched."""
+KEEP_ALIVE_S = 75
+"""Longer than clients keep an idle connection, or one could send a call just as the connection is closed."""
 
 
 def run(app: FastAPI, desk: Desk, listener: socket.socket, ready: Callable[[], None]) -> None:
@@ -24,6 +26,7 @@ def run(app: FastAPI, desk: Desk, listener: socket.socket, ready: Callable[[], N
             proxy_headers=False,
             lifespan="off",
             ws="none",
+            timeout_keep_alive=KEEP_ALIVE_S,
             timeout_graceful_shutdown=2,
         )
     )

@@ -32,7 +32,8 @@ class Api(BaseHTTPRequestHandler):
         rows = [{key: row[key] for key in query["fields"].split(",") if key in row} for row in rows]
         status, headers, body = 200, {"Content-Encoding": "gzip"}, gzip.compress(json.dumps({"data": rows}).encode())
         if (trouble := mock.troubles.pop(len(mock.requests), mock.always)) == "silence":
-            mock.over.wait(10)
+            mock.silent.set()
+            mock.over.wait()
             return
         status, headers, body = trouble or (status, headers, body)
         self.send_response(status)
@@ -51,6 +52,7 @@ def mock(monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Api) as server:
         server.requests, server.pauses, server.troubles, server.always = [], [], {}, None
         server.url, server.over = f"http://127.0.0.1:{server.server_port}/api", threading.Event()
+        server.silent = threading.Event()
         monkeypatch.setattr("topologies.fetch.sleep", server.pauses.append)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.delenv("PEERINGDB_API_KEY", raising=False)
@@ -102,9 +104,17 @@ def test_the_key_goes_to_the_api_alone(mock, tmp_path):
         ("silence", 3),
     ],
 )
-def test_passing_trouble_is_waited_out(mock, tmp_path, trouble, pause_s):
-    mock.troubles[2] = trouble
-    dump, _ = Fetcher(tmp_path, mock.url, timeout_s=0.5 if trouble == "silence" else 60).fetch()
+def test_passing_trouble_is_waited_out(mock, tmp_path, monkeypatch, trouble, pause_s):
+    def pause(seconds):
+        """Only the request that gets no answer has a short timeout."""
+        mock.pauses.append(seconds)
+        fetcher.timeout_s = 0.2 if len(mock.pauses) == 2 else 60
+        assert len(mock.pauses) < 3 or mock.silent.wait(60)
+
+    if trouble == "silence":
+        monkeypatch.setattr("topologies.fetch.sleep", pause)
+    mock.troubles[2], fetcher = trouble, Fetcher(tmp_path, mock.url)
+    dump, _ = fetcher.fetch()
     assert mock.requests[1][0] == mock.requests[2][0]
     assert mock.pauses[2] == pause_s
     assert len(json.loads(dump.read_text())["ix"]["data"]) == 5

@@ -32,6 +32,7 @@ def browser():
 def page(browser):
     """A laptop's screen. An error in a script fails the test."""
     page, errors = browser.new_page(viewport={"width": 1366, "height": 768}), []
+    page.set_default_timeout(240_000)
     page.on("pageerror", lambda error: errors.append(error.stack))
     page.overlapping_labels = lambda: page.evaluate(OVERLAPPING_LABELS)
     yield page

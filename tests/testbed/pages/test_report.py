@@ -19,6 +19,8 @@ from topologies.sources import load_topology
 
 HERE = Path(__file__).parent
 BOLD = "<b>Zürich & Co</b>"
+NEXT_FRAME = "() => new Promise(done => requestAnimationFrame(() => requestAnimationFrame(() => done())))"
+"""The map and the charts are drawn again in the frame after their size changes."""
 
 
 @pytest.fixture
@@ -37,6 +39,7 @@ def test_the_report_shows_the_run_and_names_stay_text(folder, page):
     page.on("request", lambda request: asked.append(request.url))
     page.goto((folder / "report.html").as_uri())
     page.locator(".chart .trace").first.wait_for(state="attached")
+    page.evaluate(NEXT_FRAME)
     assert asked == [page.url]
     assert page.locator("main > :first-child h1").inner_text() == "✘ A guarantee was violated"
     assert "generated topology" in page.inner_text("header")
@@ -73,6 +76,8 @@ def test_labels_keep_apart_and_the_pacific_is_crossed_the_short_way(page, tmp_pa
     page.goto((tmp_path / "report.html").as_uri())
     for width, height in ((1366, 768), (1920, 1080)):
         page.set_viewport_size({"width": width, "height": height})
+        assert any(page.evaluate(NEXT_FRAME) or page.evaluate("innerWidth") == width for _ in range(1000))
+        page.evaluate(NEXT_FRAME)
         for middle in (0, 180):
             page.evaluate("lon => worldMap.look({lon, lat: 10, scale: byId('map').clientWidth / 360})", middle)
             assert {"JPNAP Tokyo", "AMS-IX", "HKIX"} <= set(page.locator(".map .label text").all_text_contents())

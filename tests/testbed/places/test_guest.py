@@ -10,6 +10,7 @@ import pytest
 from testbed.errors import CannotRun
 from testbed.places import launch
 from testbed.places.guest.architectures import guest_architecture
+from testbed.places.guest.cache import entry_for
 from testbed.places.guest.image import image_folder
 from testbed.places.guest.libraries import LIBRARIES
 from testbed.places.launching import SOURCE_ROOT
@@ -92,9 +93,14 @@ def test_qemu_ends_with_its_caller_and_leaves_no_file(number, tmp_path):
 
 
 def test_a_damaged_state_is_replaced_and_new_code_rebuilds_nothing(guest, tmp_path, monkeypatch):
-    call("guest", "echo", 0)
-    image = image_folder(guest_architecture())
-    latest = max((path for path in image.parent.glob("state-*") if path.is_dir()), key=lambda p: p.stat().st_mtime)
+    entries = {}
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            "testbed.places.guest.cache.entry_for",
+            lambda kind, recipe: entries.setdefault(kind, entry_for(kind, recipe)),
+        )
+        call("guest", "echo", 0)
+    image, latest = image_folder(guest_architecture()), entries["state"]
     cache = tmp_path / "a cache, elsewhere"
     (cache / latest.name).mkdir(parents=True)
     (cache / image.name).symlink_to(image)

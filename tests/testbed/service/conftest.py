@@ -27,7 +27,6 @@ class Server:
 
     def __init__(self, folder, *arguments, token=TOKEN, topology=True):
         self.folder, self.state, self.token = folder, folder / "state", token
-        (folder / "topology.json").write_text(json.dumps(TOPOLOGY))
         self.arguments = ["serve", "--state", self.state, "--port", "0", *arguments]
         self.arguments += ["--topology", folder / "topology.json"] * topology
         self.process = subprocess.Popen(
@@ -74,6 +73,7 @@ class Server:
 
 
 def servers(folder):
+    (folder / "topology.json").write_text(json.dumps(TOPOLOGY))
     started = []
 
     def start(*arguments, **options):

@@ -1,9 +1,11 @@
 """The routes of a real `cxp serve --no-dataplane`."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -76,7 +78,13 @@ def test_a_booking_ends_with_its_duration(server):
     assert server.pathlets_by_request() == {}
 
 
+def metrics(server):
+    families = text_string_to_metric_families(server.http.get("/metrics").text)
+    return Counter({(s.name, *s.labels.values()): s.value for family in families for s in family.samples})
+
+
 def test_an_isp_changes_withdraws_and_advertises(server):
+    before = metrics(server)
     isp = server.client_of(role="isp", isp=64512)
     server.book("loose")
     server.book("tight", bound_ms=50)
@@ -88,10 +96,9 @@ def test_an_isp_changes_withdraws_and_advertises(server):
     assert isp.post("/v1/pathlets", json=FAST | {"id": "new"}).status_code == 201
     assert server.pathlets_by_request() == {"loose": [["slow"]], "tight": [["new"]]}
 
-    families = text_string_to_metric_families(server.http.get("/metrics").text)
-    samples = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+    samples = metrics(server) - before
     assert samples["cxp_bookings", "up"] == 2
-    assert samples["cxp_admissions_total", "admitted"] >= 2
+    assert samples["cxp_admissions_total", "admitted"] == 2
     assert samples["cxp_outages_total",] == 1
     assert samples["cxp_outage_seconds_total",] > 0
 
@@ -190,7 +197,10 @@ def test_schemathesis_finds_no_server_error(serve, tmp_path):
     command = [sys.executable, "-c", "from schemathesis.cli import schemathesis; schemathesis()", "run"]
     command += [f"{server.url}/openapi.json", "--header", f"Authorization: Bearer {server.token}"]
     command += ["--checks", "not_a_server_error,status_code_conformance,response_schema_conformance"]
-    command += ["--exclude-path", "/v1/events", "--max-examples", "15", "--seed", "1", "--phases", "coverage,fuzzing"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    command += ["--exclude-path", "/v1/events", "--max-examples", "15", "--phases", "coverage,fuzzing"]
+    command += ["--generation-deterministic", "--suppress-health-check", "too_slow", "--request-timeout", "300"]
+    done = subprocess.run(
+        command, cwd=tmp_path, env=os.environ | {"PYTHONHASHSEED": "0"}, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stdout[-6000:]
     assert "Tested: 15" in done.stdout

@@ -1,5 +1,6 @@
 """What was acknowledged is never lost, whatever happens to the process or the disk."""
 
+import fcntl
 import itertools
 import os
 import random
@@ -13,11 +14,12 @@ import time
 from collections import Counter
 from contextlib import closing, suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 import pytest
 
-from controller import store
+from controller import lease, store
 from topologies.errors import InputError
 
 ALONE = "--no-dataplane"
@@ -59,11 +61,11 @@ def test_50_kills_under_concurrent_bookings_lose_nothing_and_never_overbook(serv
     )
     booked, released, refusals, http = {}, set(), [], server.http
 
-    def churn(rng, under_way):
+    def churn(rng, answers):
         with suppress(httpx.TransportError):
             while True:
                 answer = server.book(f"r{next(names)}", rng.uniform(1, 9), client=http)
-                under_way.set()
+                answers.release()
                 if answer.status_code == 201:
                     booked[answer.json()["id"]] = answer.json()
                     continue
@@ -85,12 +87,12 @@ def test_50_kills_under_concurrent_bookings_lose_nothing_and_never_overbook(serv
                 load[entry["paths"][0]["pathlets"][0]] += entry["bandwidth_mbps"] * 1280 / 1200
             assert max(load.values(), default=0) <= 100
             booked |= found
-            under_way = threading.Event()
-            clients = [threading.Thread(target=churn, args=(random.Random(life * 9 + n), under_way)) for n in range(4)]
+            answers = threading.Semaphore(0)
+            clients = [threading.Thread(target=churn, args=(random.Random(life * 9 + n), answers)) for n in range(4)]
             for client in clients:
                 client.start()
-            assert under_way.wait(60)
-            time.sleep(rng.uniform(0, 0.1))
+            assert all(answers.acquire(timeout=300) for _ in range(rng.randint(1, 30)))
+            time.sleep(rng.uniform(0, 0.02))
         finally:
             os.kill(pid, signal.SIGKILL)
         for client in clients:
@@ -137,6 +139,16 @@ def test_a_standby_takes_over_from_a_controller_that_hangs_and_shuts_it_out(serv
     assert active.process.wait(60) == 3
     assert "another controller has taken over" in active.process.stdout.read()
     assert list(standby.pathlets_by_request()) == ["first", "second"]
+
+
+def test_a_standby_counts_only_the_silence_that_it_has_watched(tmp_path, monkeypatch):
+    naps = []
+    monkeypatch.setattr(lease, "time", SimpleNamespace(sleep=naps.append, monotonic=lambda: 3600 * len(naps)))
+    monkeypatch.setattr(lease, "_keep", os.close)
+    with (tmp_path / "lease").open("w") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        lease.acquire(tmp_path, wait=True)
+    assert sum(naps) == pytest.approx(lease.STALE_S, abs=2 * lease.LOOK_S)
 
 
 def test_a_ledger_is_migrated_whole_or_not_at_all_and_a_newer_one_is_refused(tmp_path, monkeypatch):

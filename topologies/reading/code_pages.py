@@ -36,9 +36,9 @@ def _reads_as_western(text: str) -> bool:
 
 
 def _is_turkish(western: str) -> bool:
-    """Its own letters read as Icelandic ones, but come without Icelandic's accents."""
+    """Its own letters read as Icelandic ones, but come without Icelandic's accents. Czech has the `ý` too."""
     letters = {letter.lower() for letter in set(western) if letter.isalpha() and not letter.isascii()}
-    return bool(letters & set("ðþý")) and letters <= set("ðþýçöüâîû")
+    return bool(letters & set("ðþý")) and letters != {"ý"} and letters <= set("ðþýçöüâîû")
 
 
 def _surprise(text: str) -> float:

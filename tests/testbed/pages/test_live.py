@@ -22,7 +22,15 @@ pytestmark = pytest.mark.dataplane
 BOLD = "<b>Zürich & Co</b>"
 PATIENCE_MS = 240_000
 """Of the wall's time, of which a busy machine needs a lot for a second of the guest's."""
-PIXELS = "canvas => [...canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data]"
+NOTE_PIXELS_WHEN_FROZEN = """([freezing, other]) => {
+  const [sign, canvas] = [freezing.querySelector(".frozen"), other.querySelector("canvas")];
+  new MutationObserver(() => {
+    if (!sign.checkVisibility()) return;
+    window.pixels ??= [...canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data];
+    document.body.dataset.noted = "yes";
+  }).observe(sign, { attributes: true, childList: true });
+}"""
+"""The page watches for itself, as the sign shows for less than two seconds."""
 
 
 @pytest.fixture(scope="module")
@@ -115,9 +123,11 @@ def test_a_cut_cable_freezes_best_effort_and_not_the_coded_picture(live):
     before = figure(live, "best effort", "missed")
 
     live.click("#cables >> text=albatross")
+    cards = [card(live, name).element_handle() for name in ("best effort", "coded")]
+    live.evaluate(NOTE_PIXELS_WHEN_FROZEN, cards)
     live.click("#picked >> text=Fail")
-    expect(card(live, "best effort").locator(".frozen")).to_be_visible()
-    pixels = card(live, "coded").locator("canvas").evaluate(PIXELS)
+    expect(live.locator("body")).to_have_attribute("data-noted", "yes")
+    pixels = live.evaluate("window.pixels")
     expect(live.locator("#events")).to_contain_text("reconverged best effort")
     expect(card(live, "best effort").locator(".frozen")).to_be_hidden()
     assert figure(live, "best effort", "missed") - before > 150  # 80 a second

@@ -48,6 +48,10 @@ class Names:
         return f"there is no {self._kind} {name!r}{did_you_mean(name, self._ids)}"
 
 
-def _fold(name: str) -> str:
+def without_point(name: str) -> str:
     """A data frame with one empty cell writes the id 62 as 62.0."""
-    return re.sub(r"^(\d+)\.0$", r"\1", name).casefold()
+    return re.sub(r"^(\d+)\.0$", r"\1", name)
+
+
+def _fold(name: str) -> str:
+    return without_point(name).casefold()

@@ -96,6 +96,9 @@ def parse_yaml(text: str, path: Path, lines: Lines | None = None) -> Any:
             cause = _TOO_DEEP
         elif re.match(r" *\t", "".join(text.split("\n", line)[line - 1 : line])):
             cause = "YAML is indented with spaces, and this line has a tab"
+        elif foreign := re.match(r"(\s*)(//|```)", text):
+            line = foreign[1].count("\n") + 1
+            cause = f"neither YAML nor JSON has lines that start with {foreign[2]}; remove them"
         elif error.context and error.context_mark and error.context_mark.line + 1 != line:
             cause += f" ({error.context} from line {error.context_mark.line + 1})"
         raise InputError(cause, path, f"line {line}") from None

@@ -46,7 +46,7 @@ def read_addresses(path: Path) -> dict[int, int]:
 
 
 def is_prefix_table(start: str) -> bool:
-    return bool(re.search(rf'(?m)^[ "]*(\d+\.\d+\.\d+\.\d+|[\da-f]+:[\da-f:]*:)(/|{SEPARATOR})\d+{SEPARATOR}', start))
+    return bool(re.search(rf'(?m)^[ "]*(\d+\.\d+\.\d+\.\d+|[\da-f]+:[\da-f:]*:)(/|{SEPARATOR})\d', start))
 
 
 def _prefixes(path: Path) -> dict[tuple[int, int], int]:

@@ -8,6 +8,7 @@ from pydantic import Field
 from topologies.membership import Membership
 from topologies.model import Ixp
 from topologies.reading import Asn, Id, Latitude, Longitude, Names, Number, StrictModel, read_table
+from topologies.reading.names import without_point
 
 
 class IxpRow(StrictModel):
@@ -29,7 +30,7 @@ def read_folder(name: str, ixps: Path, members: Path) -> Membership:
     membership = Membership(name)
     ixp_table = read_table(ixps, IxpRow, other_columns=True)
     for line, row in ixp_table.records():
-        ixp = Ixp(row.ixp_id, row.name, row.lat, row.lon, row.city, row.country)
+        ixp = Ixp(without_point(row.ixp_id), row.name, row.lat, row.lon, row.city, row.country)
         if membership.ixps.setdefault(ixp.id, ixp) != ixp:
             raise ixp_table.error(line, f"{ixp.id!r} is listed twice, with different values", "ixp_id")
     names = Names("IXP", membership.ixps)

@@ -75,6 +75,8 @@ def test_anchors_and_merges(items):
         ('{"items": [\n\t{"id": "a"},\n\t{"id": "b", "latency_ms": NaN}]}', "line 3 (items[1].latency_ms)"),
         ('{"items": [\n{"id": "a",\n"id": "b"}]}', "line 3: 'id' is given twice"),
         ('{"items": [\n{"id": "a"', "line 2: not valid JSON"),
+        ('\n// exported\n{\n"items": []\n}', "line 2: neither YAML nor JSON has lines that start with //"),
+        ("```yaml\nitems: []\n```", "line 1: neither YAML nor JSON has lines that start with ```"),
         ("items: &a [*a]", "no complete &a"),
     ],
 )

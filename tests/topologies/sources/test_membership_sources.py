@@ -41,6 +41,14 @@ def test_a_folder_gives_its_largest_component_in_greedy_order(write):
     assert set(small.pathlets) < set(whole.pathlets)
 
 
+def test_ids_that_a_data_frame_wrote_with_a_point_give_the_same_latencies(write):
+    folder = write("m/ixps.csv", IXPS).parent
+    write("m/members.csv", MEMBERS)
+    plain = load_topology(folder)
+    write("m/ixps.csv", IXPS.replace("\n1,", "\n1.0,").replace("\n3,", "\n3.0,"))
+    assert load_topology(folder) == plain
+
+
 def test_a_folder_as_a_spreadsheet_saves_it(write):
     write("clean/m/ixps.csv", IXPS)
     clean = write("clean/m/members.csv", MEMBERS).parent

@@ -60,6 +60,7 @@ def test_relationship_formats(write, text):
 @pytest.mark.parametrize(
     ("read", "text", "message"),
     [
+        (read_addresses, "1.0.0.0\t2.4E+01\t174", "line 1: expected a line like"),
         (read_addresses, "1.0.0.0/24 1\n1.0.0.300/24 1", "line 2: '1.0.0.300' is not an IPv4 address"),
         (read_addresses, "1.0.0.0/33 1", "line 1: /33"),
         (read_addresses, "1.0.0.0/24 1\n1.0.1.0/2", "line 2: expected a line like"),

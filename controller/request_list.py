@@ -9,9 +9,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from controller.embedding import Demand
-from topologies.errors import InputError
+from topologies.errors import InputError, Warn, ignore
 from topologies.files import MAX_LATENCY_MS, Bandwidth
-from topologies.membership import Warn
 from topologies.model import Access, Topology
 from topologies.reading import Document, Id, Names, Number, StrictModel, read_document, read_table, read_text
 
@@ -33,7 +32,7 @@ Blame = Callable[[str, str], InputError]
 """Makes the error for a cause and the key at fault."""
 
 
-def read_requests(path: Path, topology: Topology, warn: Warn = lambda text: None) -> list[tuple[RequestEntry, Demand]]:
+def read_requests(path: Path, topology: Topology, warn: Warn = ignore) -> list[tuple[RequestEntry, Demand]]:
     """Each request, in order, with what it demands of `topology`.
 
     An end names an endpoint or, failing that, an IXP, which it reaches with no access latency.

@@ -19,17 +19,15 @@ def request_view(request: Request) -> Json:
     return view
 
 
+def path_view(path: Path) -> Json:
+    return {"ixps": list(path.ixps), "pathlets": list(path.pathlets), "planned_latency_ms": path.latency_ms}
+
+
 def path_views(request: Request, paths: Sequence[Path | None]) -> list[Json | None]:
     """None stands for a path that is lost and not replaced yet."""
-    views: list[Json | None] = []
-    for place, path in enumerate(paths):
-        if path is None:
-            views.append(None)
-        else:
-            to = {"to": request.receivers[place].endpoint} if len(request.receivers) > 1 else {}
-            views.append(
-                {"ixps": list(path.ixps), "pathlets": list(path.pathlets), "planned_latency_ms": path.latency_ms, **to}
-            )
+    views = [path_view(path) if path else None for path in paths]
+    if len(request.receivers) > 1:
+        return [view and view | {"to": to.endpoint} for view, to in zip(views, request.receivers, strict=False)]
     return views
 
 

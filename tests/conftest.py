@@ -26,6 +26,14 @@ settings.load_profile("seeded")
 pytest.MonkeyPatch().setattr(providers, "is_local_module_file", lambda _: False)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """So that `-m 'not dataplane'` never builds the guest."""
+    for item in items:
+        if "guest" in item.fixturenames:
+            item.add_marker("dataplane")
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real data and reference scenarios that lies beside the checkout."""

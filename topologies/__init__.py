@@ -9,14 +9,26 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from topologies.errors import InputError
-from topologies.model import Topology
+from topologies.model import Access, Endpoint, Isp, Ixp, Pathlet, Topology
 
 if TYPE_CHECKING:
     from topologies.graphs import from_networkx, to_networkx
     from topologies.sources import load_topology
     from topologies.writing import write_topology
 
-__all__ = ["InputError", "Topology", "from_networkx", "load_topology", "to_networkx", "write_topology"]
+__all__ = [
+    "Access",
+    "Endpoint",
+    "InputError",
+    "Isp",
+    "Ixp",
+    "Pathlet",
+    "Topology",
+    "from_networkx",
+    "load_topology",
+    "to_networkx",
+    "write_topology",
+]
 
 _LAZY = {"from_networkx": "graphs", "to_networkx": "graphs", "load_topology": "sources", "write_topology": "writing"}
 

@@ -1,6 +1,13 @@
-"""The error for input that a user has to mend."""
+"""Telling a user of input that has to be mended, or that is doubtful."""
 
+from collections.abc import Callable
 from os import PathLike
+
+Warn = Callable[[str], None]
+
+
+def ignore(_warning: str) -> None:
+    """The `Warn` of a caller that does not want to know."""
 
 
 class InputError(ValueError):

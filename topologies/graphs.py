@@ -1,6 +1,5 @@
 """A topology as a NetworkX multigraph, and back. Attributes have the names of the topology file's keys."""
 
-import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -11,9 +10,9 @@ from typing import Any
 import networkx as nx
 
 from topologies import draws
-from topologies.errors import InputError
+from topologies.errors import InputError, Warn, ignore
 from topologies.files import TopologyFile, build_topology, file_data
-from topologies.membership import DEFAULT_BANDWIDTH_MBPS, Warn, drawn_latencies_ms
+from topologies.membership import DEFAULT_BANDWIDTH_MBPS, drawn_latencies_ms
 from topologies.model import Topology
 from topologies.places import place_ixps
 from topologies.reading import Document
@@ -23,8 +22,6 @@ from topologies.reading.strict import Location
 from topologies.reading.syntax import parse_json
 from topologies.world import FIRST_ASN
 
-__all__ = ["from_networkx", "to_networkx"]
-
 _GRAPH_KEYS = {"format": "cxp_format", "name": "name label", "generated": "generated", "isps": "isps"}
 _GRAPH_KEYS["endpoints"] = "endpoints"
 _NODE_KEYS = {"name": "name label", "lat": "lat latitude", "lon": "lon longitude", "city": "city", "country": "country"}
@@ -32,20 +29,16 @@ _EDGE_KEYS = {key: key for key in ("latency_ms", "bandwidth_mbps", "risk_groups"
 _EDGE_KEYS |= {"id": "pathlet", "isp": "isp asn", "from": "from", "index": "index", "bits_per_s": "LinkSpeedRaw"}
 
 
-def to_networkx(topology: Topology, *, flat: bool = False) -> "nx.MultiGraph":
-    """IXP ids are the nodes and pathlet ids the edge keys. With `flat`, lists are JSON text, as GraphML needs."""
-
-    def attributes(entry: dict[str, Any]) -> dict[str, Any]:
-        return {key: json.dumps(value) if flat and isinstance(value, list) else value for key, value in entry.items()}
-
+def to_networkx(topology: Topology) -> "nx.MultiGraph":
+    """IXP ids are the nodes and pathlet ids the edge keys."""
     data = file_data(topology)
     graph = nx.MultiGraph()
     for ixp in data.pop("ixps"):
         graph.add_node(ixp.pop("id"), **ixp)
     for index, pathlet in enumerate(data.pop("pathlets", [])):
         name, far_end = pathlet.pop("id"), pathlet.pop("to")
-        graph.add_edge(pathlet["from"], far_end, name, pathlet=name, index=index, **attributes(pathlet))
-    graph.graph.update(cxp_format=data.pop("format"), **attributes(data))
+        graph.add_edge(pathlet["from"], far_end, name, pathlet=name, index=index, **pathlet)
+    graph.graph.update(cxp_format=data.pop("format"), **data)
     return graph
 
 
@@ -54,10 +47,14 @@ def from_networkx(
     *,
     seed: int = 1,
     bandwidth_mbps: float = DEFAULT_BANDWIDTH_MBPS,
-    warn: Warn = lambda text: None,
-    origin: Path = Path("graph"),
+    warn: Warn = ignore,
 ) -> Topology:
     """Any NetworkX graph. Where an edge does not say, it gets the model's latency, `bandwidth_mbps` and its own ISP."""
+    return topology_of(graph, Path("graph"), seed, bandwidth_mbps, warn)
+
+
+def topology_of(graph: "nx.Graph", origin: Path, seed: int, bandwidth_mbps: float, warn: Warn) -> Topology:
+    """Errors name `origin`."""
     data = _picked(graph.graph, _GRAPH_KEYS, origin)
     node_default, edge_default = graph.graph.get("node_default", {}), graph.graph.get("edge_default", {})
     data["ixps"] = [

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from topologies import draws
-from topologies.errors import InputError
+from topologies.errors import InputError, Warn, ignore
 from topologies.files import MAX_BANDWIDTH_MBPS
 from topologies.latency import distance_km, modelled_latency_ms
 from topologies.model import Isp, Ixp, Pathlet, Topology
@@ -22,8 +22,6 @@ DEFAULT_BANDWIDTH_MBPS = 100.0
 UNKNOWN_DISTANCE_KM = 5000.0
 """What the latency model is given for a pathlet with an end that has no place."""
 MAX_PATHLETS = 10_000_000
-
-Warn = Callable[[str], None]
 
 
 @dataclass
@@ -75,7 +73,7 @@ def multigraph(
     bandwidth_mbps: float = DEFAULT_BANDWIDTH_MBPS,
     port_share: float | None = None,
     offers: Callable[[int], bool] = lambda asn: True,
-    warn: Warn = lambda text: None,
+    warn: Warn = ignore,
 ) -> Topology:
     """The largest connected part, in greedy order. An AS that `offers` nothing is still a member, with its addresses.
 

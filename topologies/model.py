@@ -77,3 +77,8 @@ class Topology:
     name: str = ""
     generated: bool = False
     """The ISPs are made up. Whatever shows the topology says so."""
+
+    @property
+    def label(self) -> str:
+        """What to call it in front of a person."""
+        return f"{self.name} (generated ISPs)" if self.generated else self.name

@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
+from topologies.errors import Warn
 from topologies.model import Ixp
 
 LARGE_TOWN = 100_000
@@ -26,7 +27,7 @@ class _Town(NamedTuple):
     lon: float
 
 
-def place_ixps(ixps: Sequence[Ixp], warn: Callable[[str], None]) -> tuple[Ixp, ...]:
+def place_ixps(ixps: Sequence[Ixp], warn: Warn) -> tuple[Ixp, ...]:
     """Put each IXP without coordinates in its city, or make a guess and warn of it."""
     placed = []
     roughly: list[Ixp] = []

@@ -11,8 +11,6 @@ from topologies.errors import InputError
 from topologies.files import file_data
 from topologies.model import Topology
 
-__all__ = ["write_topology"]
-
 
 def write_topology(topology: Topology, path: Path | str) -> None:
     """In the format that the name ends in: `.yaml`, `.json` or `.graphml`, and then `.gz` to compress it."""
@@ -79,9 +77,12 @@ def _graphml_lines(topology: Topology) -> Iterator[str]:
 
     from topologies.graphs import to_networkx
 
+    graph = to_networkx(topology)
+    for attributes in (graph.graph, *(edge for _, _, edge in graph.edges(data=True))):  # GraphML has no lists.
+        attributes.update({key: json.dumps(value) for key, value in attributes.items() if isinstance(value, list)})
     yield '<?xml version="1.0" encoding="utf-8"?>\n'
     # XML has no way to write a control character.
-    yield re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", "\n".join(nx.generate_graphml(to_networkx(topology, flat=True))))
+    yield re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", "\n".join(nx.generate_graphml(graph)))
     yield "\n"
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from analysis.simulation.experiment import Method
 from analysis.simulation.workload import Instance
 from controller.embedding import OFFLINE, Demand, Path, Substrate
+from controller.views import path_view
 
 
 def entries(
@@ -24,15 +25,14 @@ def entries(
         else:
             reasons[index] = _reason(demand, substrate, empty, method.algorithm)
     return [
-        {"id": ids[index], "admitted": path is not None, "reason": reasons.get(index), "paths": _described(path)}
+        {
+            "id": ids[index],
+            "admitted": path is not None,
+            "reason": reasons.get(index),
+            "paths": [path_view(path)] if path else [],
+        }
         for index, (_, path) in requests
     ]
-
-
-def _described(path: Path | None) -> list[dict[str, Any]]:
-    if path is None:
-        return []
-    return [{"ixps": list(path.ixps), "pathlets": list(path.pathlets), "planned_latency_ms": path.latency_ms}]
 
 
 def _reason(demand: Demand, substrate: Substrate, empty: Substrate, algorithm: str) -> str:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from analysis.plots import COLOURS, panels
 from analysis.simulation.paper import HEURPATHS, OURS, SAMPLERS, USUAL_BOUNDS_MS, USUAL_FACTOR, USUAL_PATHS
-from analysis.simulation.samples import Parts, Row, distinct, margin, mean, where
+from analysis.simulation.rows import Parts, Row, distinct, margin, mean, where
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from analysis.simulation.paper import HEURPATHS, OURS, PATHS, SAMPLERS, USUAL_BOUNDS_MS, USUAL_PATHS
-from analysis.simulation.samples import Parts, Row, distinct, mean, where
+from analysis.simulation.rows import Parts, Row, distinct, mean, where
 
 SATURATED = 0.85
 """A setting counts as saturated when the sampler that admits the most ends above this utilization."""

@@ -10,6 +10,7 @@ from analysis.simulation.workload import Instance
 from controller.embedding import (
     OFFLINE,
     ONLINE,
+    Bound,
     Demand,
     Path,
     Substrate,
@@ -19,7 +20,6 @@ from controller.embedding import (
     violations,
 )
 from controller.embedding.rearrange import Moves, Rearranger
-from controller.embedding.relaxation import Bound
 from controller.embedding.sampler import check_paths
 from topologies.errors import InputError
 from topologies.model import Access, Ixp, Pathlet, Topology

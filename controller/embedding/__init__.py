@@ -8,13 +8,14 @@ from controller.embedding.algorithms import OFFLINE, ONLINE, embed_offline, onli
 from controller.embedding.model import Demand, Path, Plan
 from controller.embedding.online import OnlineAlgorithm
 from controller.embedding.rearrange import defragment, reconfigure
-from controller.embedding.relaxation import upper_bound
+from controller.embedding.relaxation import Bound, upper_bound
 from controller.embedding.substrate import Substrate
 from controller.embedding.validate import violations
 
 __all__ = [
     "OFFLINE",
     "ONLINE",
+    "Bound",
     "Demand",
     "OnlineAlgorithm",
     "Path",

@@ -21,10 +21,6 @@ class Solution:
     bound: float
     """No solution is better. Minus infinity if there is proof that there is none, infinity if nothing is known."""
 
-    @property
-    def optimal(self) -> bool:
-        return self.values is not None and self.bound <= self.objective + _TOLERANCE
-
 
 class IntegerProgram:
     """Maximises the gains of whole-numbered variables. To minimise, negate them.

@@ -37,7 +37,7 @@ class View:
     """Keeps `OpenArcs` up to date with `room_bps`, which the owner changes in place and reports to `touch`."""
 
     def __init__(self, size: int, pair: Ints, latency_ns: Ints, room_bps: Ints) -> None:
-        self._size, self._pair, self._latency_ns, self._room_bps = size, pair, latency_ns, room_bps
+        self._pair, self._latency_ns, self._room_bps = pair, latency_ns, room_bps
         self.order = np.lexsort((latency_ns, pair))
         """Every arc, open or not, by pair and then by latency. `start` indexes this too."""
         self._arcs = OpenArcs(

@@ -12,6 +12,7 @@ from testbed.cli import (
     doctor,
     embed,
     emulate,
+    paper,
     placement,
     report,
     request,
@@ -35,7 +36,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (emulate, report, demo, shell, serve, placement, doctor, embed, simulate, sweep):
+for module in (emulate, report, demo, shell, serve, placement, doctor, embed, simulate, sweep, paper):
     app.add_typer(module.app)
 app.add_typer(request.app, name="request")
 app.add_typer(topology.app, name="topology")

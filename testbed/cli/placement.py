@@ -28,10 +28,9 @@ def placement(
             {"ixp": s.ixp.id, "name": s.ixp.label, "worst_ms": round(s.worst_ms, 3), "mean_ms": round(s.mean_ms, 3)}
             for s in sites
         ]
-        print_json({"best": sites[0].ixp.id, "generated": topology.generated, "sites": entries})
+        print_json({"format": 1, "best": sites[0].ixp.id, "generated": topology.generated, "sites": entries})
         return
     rows = [(s.ixp.id, s.ixp.label, f"{s.worst_ms:.1f}", f"{s.mean_ms:.1f}") for s in sites[:SHOWN]]
-    made_up = " (its ISPs are generated)" if topology.generated else ""
-    title = f"{topology.name}{made_up}: one-way delay from the controller to the anchors, in ms"
+    title = f"{topology.label}: one-way delay from the controller to the anchors, in ms"
     print_table(("id", "IXP", ">farthest", ">mean"), rows, title)
     say(f"\nBest: {sites[0].ixp.label}. A scenario puts it there with `controller: {{ixp: {sites[0].ixp.id}}}`.")

@@ -61,8 +61,7 @@ def simulate(
         return
 
     topology = instance.topology
-    made_up = " (generated ISPs)" if topology.generated else ""
-    say(f"{topology.name or source}{made_up}: {outcome.ixps:,} IXPs, {outcome.pathlets:,} pathlets", "bold")
+    say(f"{topology.label}: {outcome.ixps:,} IXPs, {outcome.pathlets:,} pathlets", "bold")
     say(f"{method.algorithm}, one-way bounds of {bounds.low:g} to {bounds.high:g} ms, seed {seed}")
     rows = [("admitted", f"{outcome.acceptance_ratio:.2%}", f"{outcome.admitted:,} of {outcome.requests:,} requests")]
     if bound:

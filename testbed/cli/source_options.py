@@ -109,10 +109,6 @@ def day(text: str | None) -> date | None:
         raise InputError(f"{text!r} is not a date such as 2014-04-09") from None
 
 
-def title(topology: "Topology") -> str:
-    return f"{topology.name} (generated ISPs)" if topology.generated else topology.name
-
-
 def about(topology: "Topology") -> dict[str, Any]:
     """The start of every JSON result."""
     return {"format": 1, "name": topology.name, "generated": topology.generated}

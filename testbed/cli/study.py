@@ -9,7 +9,7 @@ import typer
 
 from testbed.cli import study_tables
 from testbed.cli.options import Json
-from testbed.cli.source_options import Multigraph, Plot, about, day, multigraph_options, title, wrote
+from testbed.cli.source_options import Multigraph, Plot, about, day, multigraph_options, wrote
 from testbed.cli.terminal import print_json, progress, warn
 from topologies.errors import InputError
 
@@ -49,9 +49,9 @@ def coverage(
     if as_json:
         print_json(about(topology) | asdict(result))
     else:
-        study_tables.show_coverage(title(topology), result)
+        study_tables.show_coverage(topology.label, result)
     if plot is not None:
-        plot_coverage(plot, title(topology), result)
+        plot_coverage(plot, topology.label, result)
         wrote(plot)
 
 
@@ -69,9 +69,9 @@ def diversity(given: Multigraph, plot: Plot = None, as_json: Json = False) -> No
     if as_json:
         print_json(about(topology) | {"seed": given.seed, "ixps": len(topology.ixps)} | asdict(result))
     else:
-        study_tables.show_diversity(title(topology), result)
+        study_tables.show_diversity(topology.label, result)
     if plot is not None:
-        plot_diversity(plot, title(topology), result)
+        plot_diversity(plot, topology.label, result)
         wrote(plot)
 
 
@@ -107,9 +107,9 @@ def policies(
     if as_json:
         print_json(about(topology) | {"seed": given.seed} | asdict(result))
     else:
-        study_tables.show_policies(title(topology), result)
+        study_tables.show_policies(topology.label, result)
     if plot is not None:
-        plot_policies(plot, title(topology), result)
+        plot_policies(plot, topology.label, result)
         wrote(plot)
 
 
@@ -150,7 +150,7 @@ def growth(
                 tell(f"Measuring {read.label} on {taken}")
                 topology = given.topology(read, as_of=as_of)
                 snapshots.append(study.snapshot(taken, topology))
-                titles[title(topology)] = True
+                titles[topology.label] = True
     if days and sources:
         warn("earlier snapshots are made from joining dates, so they lack the members that have left since")
     snapshots.sort(key=lambda snapshot: snapshot.day)

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from testbed.cli.options import Json
-from testbed.cli.source_options import Multigraph, Plot, about, multigraph_options, title, wrote
+from testbed.cli.source_options import Multigraph, Plot, about, multigraph_options, wrote
 from testbed.cli.terminal import print_json, print_table, progress, say
 from topologies.errors import InputError
 
@@ -58,7 +58,7 @@ def build(
     if as_json:
         print_json(about(topology) | {"file": str(out), "ixps": len(topology.ixps), "pathlets": len(topology.pathlets)})
     else:
-        say(f"Wrote {out}: {title(topology)}, {len(topology.ixps):,} IXPs and {len(topology.pathlets):,} pathlets")
+        say(f"Wrote {out}: {topology.label}, {len(topology.ixps):,} IXPs and {len(topology.pathlets):,} pathlets")
 
 
 @app.command()
@@ -86,14 +86,14 @@ def stats(
     else:
         headings = ["Scale-down factor", *(f">{f}" for f in scales)] if "scales" in result else ["Measure", ">Value"]
         rows = [[label, *(format(getattr(s, key), form) for s in scales.values())] for label, key, form in _ROWS]
-        print_table(headings, rows, title(topology))
+        print_table(headings, rows, topology.label)
         labels = {ixp.id: ixp.label for ixp in topology.ixps}
         say(f"First in greedy order: {', '.join(labels[ixp] for ixp in scales[1].order[:7])}")
     if out is not None:
         write_atomically(out, json.dumps(result, indent=2).encode() + b"\n")
         wrote(out)
     if plot is not None:
-        plot_stats(plot, title(topology), scales)
+        plot_stats(plot, topology.label, scales)
         wrote(plot)
 
 

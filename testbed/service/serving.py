@@ -135,8 +135,7 @@ def _with_topology(setup: Setup, store: Store) -> Setup:
     if given is None and not state.has_topology(store):
         given = topology_to_emulate(None, None, None, setup.seed, warn)
     topology = state.current_topology(store, given)
-    made_up = " (its ISPs are generated)" if topology.generated else ""
-    say(f"{topology.name}{made_up}: {len(topology.ixps)} IXPs, {len(topology.pathlets):,} pathlets", stderr=True)
+    say(f"{topology.label}: {len(topology.ixps)} IXPs, {len(topology.pathlets):,} pathlets", stderr=True)
     return replace(setup, topology=topology)
 
 

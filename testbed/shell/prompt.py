@@ -65,8 +65,7 @@ class Prompt(CLI):
         self._zero_s = time.time()
         for name in lab.layout.edges:
             lab.network.mininet.nameToNode.setdefault(name, lab.network.host(name))
-        made_up = " (generated)" if topology.generated else ""
-        _say(f"{topology.name}{made_up}: {len(topology.ixps)} anchors, {len(topology.pathlets):,} pathlets.")
+        _say(f"{topology.label}: {len(topology.ixps)} anchors, {len(topology.pathlets):,} pathlets.")
         with lab_lock:
             lab.notices.clear()
             for traffic in scenario.traffic:

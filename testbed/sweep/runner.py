@@ -11,7 +11,7 @@ from testbed.sweep.cells import Cell, Row
 from testbed.sweep.interrupts import deferred_interrupts
 from testbed.sweep.journal import open_journal
 from testbed.sweep.table import rows_of, write_table
-from topologies.errors import InputError
+from topologies.errors import InputError, Warn
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +29,7 @@ class Sweeper(ExitStack):
     From entry to exit, an interrupt takes effect only between results.
     """
 
-    def __init__(self, scheduler: str | None, workers: int, warn: Callable[[str], None]) -> None:
+    def __init__(self, scheduler: str | None, workers: int, warn: Warn) -> None:
         super().__init__()
         self._scheduler, self._workers, self._warn = scheduler, workers, warn
         self._client: Any = None

@@ -8,9 +8,8 @@ from xml.etree.ElementTree import ParseError
 import networkx as nx
 from networkx.readwrite.graphml import GraphMLReader
 
-from topologies.errors import InputError
-from topologies.graphs import from_networkx
-from topologies.membership import Warn
+from topologies.errors import InputError, Warn
+from topologies.graphs import topology_of
 from topologies.model import Topology
 from topologies.reading import read_text
 from topologies.reading.syntax import MAX_VALUES
@@ -44,4 +43,4 @@ def read_graphml(path: Path, *, seed: int, bandwidth_mbps: float, warn: Warn) ->
     for node in graphs[0]:
         if node not in declared:
             raise InputError(f"an edge ends at {node!r}, and no node has that id", path)
-    return from_networkx(graphs[0], seed=seed, bandwidth_mbps=bandwidth_mbps, warn=warn, origin=path)
+    return topology_of(graphs[0], path, seed, bandwidth_mbps, warn)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
-from topologies.errors import InputError
+from topologies.errors import InputError, Warn, ignore
 from topologies.files import MAX_BANDWIDTH_MBPS, TopologyFile, build_topology
-from topologies.membership import DEFAULT_BANDWIDTH_MBPS, Membership, Warn, multigraph
+from topologies.membership import DEFAULT_BANDWIDTH_MBPS, Membership, multigraph
 from topologies.model import Topology
 from topologies.reading import read_document
 from topologies.scale import members_of, scale_down
@@ -20,10 +20,6 @@ from topologies.sources.peeringdb import read_peeringdb
 from topologies.sources.recognise import Kind, kind_of, kinds_in
 from topologies.sources.sellers import chosen_ases
 from topologies.world import world_membership
-
-
-def _quiet(text: str) -> None:
-    pass
 
 
 @dataclass(frozen=True)
@@ -100,7 +96,7 @@ def load_topology(
     sdf: int | None = None,
     seed: int = 1,
     addresses: Path | str | None = None,
-    warn: Warn = _quiet,
+    warn: Warn = ignore,
 ) -> Topology:
     """Read any SOURCE, or with none make the built-in world. Keeps every IXP unless `ixps` or `sdf` is given."""
     return read_source(source, seed=seed, addresses=addresses, warn=warn).topology(ixps=ixps, sdf=sdf)
@@ -112,7 +108,7 @@ def read_source(
     seed: int = 1,
     addresses: Path | str | None = None,
     bandwidth_mbps: float = DEFAULT_BANDWIDTH_MBPS,
-    warn: Warn = _quiet,
+    warn: Warn = ignore,
 ) -> Source:
     """`seed` and `bandwidth_mbps` are for the pathlets whose latency or bandwidth the source does not give."""
     if not (math.isfinite(bandwidth_mbps) and 0 < bandwidth_mbps <= MAX_BANDWIDTH_MBPS):

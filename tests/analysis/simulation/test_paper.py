@@ -2,7 +2,7 @@ import pytest
 
 from analysis.simulation.findings import leads
 from analysis.simulation.paper import FACTORS, SAMPLERS, Evaluation
-from analysis.simulation.samples import margin
+from analysis.simulation.rows import margin
 
 
 def test_the_online_grid_has_the_papers_2160_runs():

@@ -15,7 +15,7 @@ def knapsack():
 
 def test_an_optimum_comes_with_its_proof():
     solution = knapsack().solve(600)
-    assert (solution.values, solution.objective, solution.bound, solution.optimal) == ((0, 1, 1), 13, 13, True)
+    assert (solution.values, solution.objective, solution.bound) == ((0, 1, 1), 13, 13)
 
 
 def test_no_solution_is_told_apart_from_no_time():
@@ -34,8 +34,7 @@ def test_a_time_out_is_not_called_optimal(time_limit_s):
     for row in weights:
         program.constrain(zip(items, row, strict=True), most=sum(row) // 2)
     solution = program.solve(time_limit_s, start={})
-    assert not solution.optimal
-    assert solution.objective < solution.bound
+    assert solution.objective + 1e-6 < solution.bound
     assert all(np.dot(row, solution.values) <= sum(row) // 2 for row in weights)
 
 
@@ -43,4 +42,5 @@ def test_a_time_out_is_not_called_optimal(time_limit_s):
 def test_an_answer_that_breaks_a_constraint_is_dropped(monkeypatch, start, expected):
     monkeypatch.setattr(IntegerProgram, "_run", lambda *_: ((1, 1, 1), 23.0))
     solution = knapsack().solve(600, start)
-    assert (solution.values, solution.optimal) == (expected, False)
+    assert solution.values == expected
+    assert expected is None or solution.objective + 1e-6 < solution.bound

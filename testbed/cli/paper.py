@@ -1,0 +1,57 @@
+"""`cxp paper`: the paper's grids, figures and findings."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed.cli import embedding_options as shared
+from testbed.cli.options import Source
+from testbed.cli.sweeping import Scheduler, Workers, items, open_sweeper, run_cells, whole_numbers
+from testbed.cli.terminal import print_table, say
+from topologies.errors import InputError
+
+app = typer.Typer()
+
+
+@app.command()
+def paper(
+    source: Source = None,
+    parts: Annotated[
+        list[str] | None,
+        typer.Option("--only", metavar="LIST", help="Some of online, offline, reconfiguration and formulation."),
+    ] = None,
+    sdf: Annotated[list[str] | None, typer.Option(metavar="LIST", help="Some of the factors 32,16,8,4,2,1.")] = None,
+    runs: Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="Seeds of each online setting.")] = 10,
+    solver_runs: Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="Seeds of what needs a solver.")] = 3,
+    requests: Annotated[int, typer.Option(min=1, metavar="COUNT", help="Requests in a run.")] = 10_000,
+    time_limit: shared.TimeLimit = 60,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For tables and figures.")] = Path("runs/paper"),
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+) -> None:
+    """Run the paper's evaluation, redraw its Figures 5 and 6, and measure its findings. Run it again to resume."""
+    from analysis.simulation import figures, findings
+    from analysis.simulation.paper import FACTORS, PARTS, Evaluation
+    from testbed.sweep.grid import simulations, upper_bounds
+
+    wanted = items(parts, "--only") or list(PARTS)
+    if unknown := [part for part in wanted if part not in PARTS]:
+        raise InputError(f"there is no part {unknown[0]!r}; choose from {', '.join(PARTS)}", place="--only")
+    factors = tuple(whole_numbers(sdf, "--sdf")) or FACTORS
+    evaluation = Evaluation(source and source.resolve(), factors, requests, runs, solver_runs, time_limit)
+    rows = {}
+    with open_sweeper(scheduler, workers) as sweeper:
+        for part in wanted:
+            cells = simulations(PARTS[part](evaluation))
+            if part == "online":
+                cells += upper_bounds(replace(evaluation, runs=min(runs, solver_runs)).online(), 10 * time_limit)
+            rows[part] = run_cells(sweeper, cells, out / f"{part}.csv").rows
+    for finding in findings.measure(rows):
+        print_table(finding.headings, finding.rows, title=finding.title)
+        say("")
+    if source is None:
+        say("These are of the built-in world, whose ISPs are generated")
+    for path in figures.draw(rows, out):
+        say(f"Drew {path}")

@@ -1,0 +1,86 @@
+"""What `cxp sweep` and `cxp paper` share: lists as options, and running cells with their progress shown."""
+
+import os
+import re
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from testbed.cli.terminal import console, progress, say, warn
+from testbed.errors import CannotRun
+from topologies.errors import InputError
+
+if TYPE_CHECKING:
+    from testbed.sweep.cells import Cell
+    from testbed.sweep.runner import Sweeper, Swept
+
+MOST_CELLS = 1_000_000
+
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use instead.")]
+Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="Local processes. By default, one per core.")]
+
+
+def items(given: list[str] | None, option: str) -> list[str]:
+    """An option may be repeated, and each value may be a list."""
+    found = [item.strip() for text in given or () for item in text.split(",")]
+    if "" in found:
+        raise InputError("the list has an empty item", place=option)
+    return list(dict.fromkeys(found))
+
+
+def whole_numbers(given: list[str] | None, option: str, least: int = 1) -> list[int]:
+    numbers: list[int] = []
+    for item in items(given, option):
+        match = re.fullmatch(r"(\d{1,18})(?:(?:-|\.\.)(\d{1,18}))?", item)
+        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
+        if not 0 < len(span) <= MOST_CELLS or span[0] < least:
+            raise InputError(f"expected whole numbers from {least} up, as in 1,2 or 1-10, not {item!r}", place=option)
+        numbers += span
+    return list(dict.fromkeys(numbers))
+
+
+@contextmanager
+def open_sweeper(scheduler: str | None, workers: int | None) -> Iterator["Sweeper"]:
+    from testbed.sweep.runner import Sweeper
+
+    if scheduler is not None and workers:
+        raise InputError("give --scheduler or --workers, not both")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    try:
+        with Sweeper(scheduler, workers or cores, warn) as sweeper:
+            yield sweeper
+    except KeyboardInterrupt:
+        say("Interrupted. What finished is kept: run the same command again to resume", "yellow", stderr=True)
+        raise
+
+
+def run_cells(sweeper: "Sweeper", cells: Sequence["Cell"], table: Path) -> "Swept":
+    with progress() as show:
+        swept = sweeper.sweep(cells, table, _counter(table.name, show))
+    for failure in swept.failures[:10]:
+        warn(failure)
+    if swept.failures:
+        raise CannotRun(f"{len(swept.failures):,} runs failed; the rest are in {table}. Run it again to retry them")
+    return swept
+
+
+def _counter(name: str, show: Callable[[str], None]) -> Callable[[int, int], None]:
+    """Shows the count at each step on a terminal, and otherwise at each twentieth of the way."""
+    started, steps = time.monotonic(), 10**9 if console(stderr=True).is_terminal else 20
+    first: int | None = None
+
+    def count(done: int, total: int) -> None:
+        nonlocal first
+        if first is None:
+            first = done
+            show(f"{name}: {done:,} of {total:,} runs done" + (" before" if done else ""))
+        elif done * steps // total > (done - 1) * steps // total:
+            spent_s = time.monotonic() - started
+            left = f", about {spent_s / (done - first) * (total - done):,.0f} s to go" if done < total else ""
+            show(f"{name}: {done:,} of {total:,} runs done in {spent_s:,.0f} s{left}")
+
+    return count

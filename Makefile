@@ -5,7 +5,7 @@ BIN = "$$CXP_VENV"/bin
 SETUP = @bash scripts/setup.sh
 PLACE = $(if $(filter guest virtual --on=guest --clock=virtual,$(ARGS)),guest,auto)
 
-.PHONY: emulate demo install test check bench paper
+.PHONY: emulate demo install test check bench paper box
 
 # SCENARIO and TOPOLOGY reach the shell as variables, so that a path may hold spaces and quotes.
 emulate:
@@ -30,10 +30,17 @@ check:
 	@$(BIN)/mypy
 	@$(BIN)/lint-imports
 
+# zfec is only a baseline, and on arm64 it needs a compiler, so no other target installs it.
 bench:
 	$(SETUP) guest
+	@$(BIN)/pip install --quiet --constraint constraints.txt zfec
 	@$(BIN)/python -m benchmarks $(ARGS)
 
 paper:
 	$(SETUP) python
 	@$(BIN)/cxp paper $(ARGS)
+
+box:
+	$(SETUP) guest
+	@bash scripts/apt.sh qemu-utils $$(command -v vagrant >/dev/null || echo vagrant)
+	@$(BIN)/python -m box

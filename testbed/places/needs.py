@@ -1,5 +1,6 @@
 """What each place needs, and whether this machine has it. Looking starts, loads and mounts nothing."""
 
+import importlib.util
 import os
 import subprocess
 import sys
@@ -16,6 +17,7 @@ DEBIAN_KEYS = Path("/usr/share/keyrings/debian-archive-keyring.gpg")
 KVM = Path("/dev/kvm")
 CPU_INFO = Path("/proc/cpuinfo")
 
+_STATUS = Path("/proc/self/status")
 _CAP_NET_ADMIN, _CAP_SYS_ADMIN = 12, 21
 _HOST_PROGRAMS = {"ovs-vswitchd": "openvswitch-switch", "tc": "iproute2", "ethtool": "ethtool"}
 _IMAGE_PROGRAMS = {"mmdebstrap": "mmdebstrap", "mke2fs": "e2fsprogs", "depmod": "kmod"}
@@ -47,7 +49,12 @@ def guest_needs() -> list[Need]:
 
 def image_needs() -> list[Need]:
     keys = Need("Debian's archive keys", DEBIAN_KEYS.exists(), "debian-archive-keyring")
-    return [*_programs(_IMAGE_PROGRAMS), keys]
+    return [*_programs(_IMAGE_PROGRAMS), keys, Need("pip", bool(find_program(pip_command()[0])), "python3-pip")]
+
+
+def pip_command() -> list[str]:
+    """An environment that uv made has no pip. Any other will do, as it only fetches wheels for the guest's Python."""
+    return [sys.executable, "-m", "pip"] if importlib.util.find_spec("pip") else ["pip3"]
 
 
 def has_kvm() -> bool:
@@ -93,10 +100,10 @@ def _programs(packages: dict[str, str]) -> list[Need]:
 
 
 def _can_be_root() -> bool:
-    if sys.platform != "linux":
+    if not _STATUS.exists():  # Not Linux, or a chroot with nothing mounted.
         return False
     # Root in a container usually lacks the capabilities to make namespaces and devices.
-    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+    status = dict(line.split(":", 1) for line in _STATUS.read_text().splitlines())
     if not all(int(status["CapBnd"], 16) >> bit & 1 for bit in (_CAP_NET_ADMIN, _CAP_SYS_ADMIN)):
         return False
     return os.geteuid() == 0 or _succeeds("sudo", "--non-interactive", "true")

@@ -4,7 +4,9 @@ import lzma
 import os
 import shutil
 import stat
-from collections.abc import Callable
+import sys
+import sysconfig
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from testbed.errors import CannotRun
@@ -72,7 +74,7 @@ def ensure_image(architecture: Architecture, progress: Callable[[str], None]) ->
 def _build(architecture: Architecture, image: Path, progress: Callable[[str], None]) -> None:
     root = image / "root"
     progress("fetching Debian's packages")
-    _unpack_debian(architecture, root)
+    unpack_debian(_SUITE, [*_PACKAGES, f"linux-image-{architecture.debian_name}"], architecture, root)
     progress("fetching Python libraries")
     libraries.install(libraries.installed_versions(), architecture, root / _site_packages())
 
@@ -82,22 +84,23 @@ def _build(architecture: Architecture, image: Path, progress: Callable[[str], No
     run(["depmod", "--basedir", root, release])
     (image / INITRAMFS).write_bytes(_initramfs(root, release))
     _configure(root)
-    if architecture.is_native:
-        _compile_python(architecture, root)
+    _compile_python(architecture, root)
     run(["mke2fs", "-q", "-t", "ext4", "-O", "^has_journal", "-d", root, image / DISK, "2G"])
     shutil.rmtree(root)
 
 
-def _unpack_debian(architecture: Architecture, root: Path) -> None:
-    packages = ",".join((*_PACKAGES, f"linux-image-{architecture.debian_name}"))
+def unpack_debian(suite: str, packages: Sequence[str], architecture: Architecture, root: Path) -> None:
+    """Unpack `packages` and all that they depend on. Their archives stay in `root`, in apt's cache."""
     mirror = os.environ.get("CXP_DEBIAN_MIRROR")
     run(
         [
             *("mmdebstrap", "--variant=extract", "--mode=chrootless", "--format=directory"),
-            *(f"--architectures={architecture.debian_name}", f"--include={packages}"),
+            f"--architectures={architecture.debian_name}",
+            *(f"--include={package}" for package in packages),
             f"--keyring={needs.DEBIAN_KEYS}",  # Ubuntu's apt does not trust them by itself.
             "--skip=check/chrootless",  # Its worry is install scripts, and none is run.
-            _SUITE,
+            "--skip=cleanup/apt/cache",
+            suite,
             root,
             *([mirror] if mirror else []),
         ]
@@ -151,15 +154,21 @@ def _configure(root: Path) -> None:
 
 
 def _compile_python(architecture: Architecture, root: Path) -> None:
-    """With the guest's own interpreter, which its own loader can run here whatever this machine's Python is."""
-    folders = [root / prefix / f"{architecture.linux_name}-linux-gnu" for prefix in ("lib", "usr/lib")]
-    loader = next(folders[0].glob("ld-linux*"))
+    """Without a Python of the guest's version that can run here, the guest compiles what it imports."""
     python = f"python{libraries.GUEST_PYTHON}"
+    interpreter: list[str | Path]
+    if architecture.is_native:  # The guest's own, by its own loader, whatever this machine's Python is.
+        folders = [Path(prefix, f"{architecture.linux_name}-linux-gnu") for prefix in ("lib", "usr/lib")]
+        loader = next((root / folders[0]).glob("ld-linux*"))
+        interpreter = [loader, "--library-path", ":".join(map(str, folders)), root / "usr/bin" / python]
+    elif sysconfig.get_python_version() == libraries.GUEST_PYTHON:  # Bytecode is the same for every processor.
+        interpreter = [sys.executable]
+    else:
+        return
     sources = [root / "usr/lib" / python, root / "usr/lib/python3/dist-packages/mininet", root / _site_packages()]
     run(
         [
-            *(loader, "--library-path", ":".join(str(folder.relative_to(root)) for folder in folders)),
-            *(root / "usr/bin" / python, "-I", "-S", "-m", "compileall", "-q", "-f", "-x", "/tests/", "-j", "0"),
+            *(*interpreter, "-I", "-S", "-m", "compileall", "-q", "-f", "-x", "/tests/", "-j", "0"),
             *("--invalidation-mode", "unchecked-hash", "-s", str(root), "-p", "/"),
             *sources,
         ],

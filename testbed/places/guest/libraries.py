@@ -1,7 +1,6 @@
 """The guest's Python libraries: those installed beside the product, at the same versions."""
 
 import shutil
-import sys
 from importlib import metadata
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 
 from testbed.errors import CannotRun
+from testbed.places import needs
 from testbed.places.guest.architectures import Architecture
 from testbed.places.processes import run
 
@@ -69,7 +69,7 @@ def install(versions: dict[str, str | None], architecture: Architecture, target:
     tags = ["manylinux2014", *(f"manylinux_2_{minor}" for minor in range(17, _GUEST_GLIBC_MINOR + 1))]
     run(
         [
-            *(sys.executable, "-m", "pip", "install", "--quiet", "--no-input"),
+            *(*needs.pip_command(), "install", "--quiet", "--no-input"),
             *("--no-deps", "--no-compile", "--only-binary=:all:"),
             *("--target", target, "--python-version", GUEST_PYTHON, "--implementation", "cp"),
             *(f"--platform={tag}_{architecture.linux_name}" for tag in tags),

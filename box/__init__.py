@@ -1,0 +1,1 @@
+"""A Vagrant box for the libvirt and QEMU providers, made from Debian's packages. It is not part of the distribution."""

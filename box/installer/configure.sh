@@ -1,0 +1,51 @@
+# shellcheck shell=bash
+# Makes a new Debian system into what Vagrant expects. It runs inside that system, which lies on $DISK.
+set -euo pipefail
+: "${DISK:?}" "${KEYS:?}"
+
+# The user has no password, so only Vagrant's key logs in.
+useradd --create-home --shell /bin/bash --password '*' vagrant
+install --directory --owner=vagrant --group=vagrant --mode=700 /home/vagrant/.ssh
+install --owner=vagrant --group=vagrant --mode=600 <(echo "$KEYS") /home/vagrant/.ssh/authorized_keys
+install --mode=440 <(echo 'vagrant ALL=(ALL) NOPASSWD: ALL') /etc/sudoers.d/vagrant
+
+# Each machine makes its own host keys.
+rm /etc/ssh/ssh_host_*
+mkdir -p /etc/systemd/system/ssh.service.d
+cat >/etc/systemd/system/ssh.service.d/keys.conf <<END
+[Service]
+ExecStartPre=
+ExecStartPre=/usr/bin/ssh-keygen -A
+ExecStartPre=/usr/sbin/sshd -t
+END
+
+echo cxp >/etc/hostname
+printf '127.0.0.1 localhost\n127.0.1.1 cxp\n::1 localhost\n' >/etc/hosts
+echo LANG=C.UTF-8 >/etc/default/locale
+ln -sf ../run/systemd/resolve/stub-resolv.conf /etc/resolv.conf
+cat >/etc/systemd/network/80-dhcp.network <<END
+[Match]
+Name=eth*
+
+[Network]
+DHCP=ipv4
+
+[DHCPv4]
+ClientIdentifier=mac
+END
+systemctl enable systemd-networkd systemd-resolved
+
+echo 'LABEL=cxp / ext4 defaults 0 1' >/etc/fstab
+mkdir -p /etc/default/grub.d
+# Without udev running, GRUB would name the root by the device that it is on now.
+cat >/etc/default/grub.d/cxp.cfg <<END
+GRUB_DEVICE=LABEL=cxp
+GRUB_DISABLE_LINUX_UUID=true
+GRUB_TIMEOUT=0
+GRUB_TERMINAL=console
+GRUB_CMDLINE_LINUX="net.ifnames=0 console=tty0 console=ttyS0"
+END
+grub-install --target=i386-pc "$DISK"
+update-grub
+# An upgrade of GRUB installs itself on the disk as the providers name it.
+echo 'grub-pc grub-pc/install_devices multiselect /dev/vda' | debconf-set-selections

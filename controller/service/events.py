@@ -22,9 +22,7 @@ class Events:
     def wanted(self) -> bool:
         return bool(self._queues)
 
-    def publish(
-        self, event: Json, may_see: Callable[[Caller], bool] = lambda caller: caller.role == "operator"
-    ) -> None:
+    def publish(self, event: Json, may_see: Callable[[Caller], bool]) -> None:
         text = f"id: {next(self._ids)}\nevent: {event['event']}\ndata: {json.dumps(event)}\n\n"
         for queue, caller in list(self._queues.items()):
             if queue.qsize() >= MOST_BEHIND:

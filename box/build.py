@@ -24,7 +24,8 @@ _DISK_GB = 20
 _PACKAGES = (
     *("linux-image-amd64", "grub-pc", "initramfs-tools", "zstd", "e2fsprogs", "systemd-sysv", "udev", "dbus"),
     *("systemd-resolved", "netbase", "openssh-server", "sudo", "rsync", "ca-certificates", "less", "nano", "procps"),
-    *("make", "python3-venv", "mininet", "openvswitch-switch", "ethtool", "iperf3", "iputils-ping", "tcpdump"),
+    *("make", "python3-venv"),
+    *image.NETWORK_PACKAGES,
 )
 _INSTALLER_PACKAGES = ("?essential", "apt-utils", "fdisk", "mawk", "mmdebstrap", "mount")
 _VAGRANT_HOMES = (Path("/usr/share/rubygems-integration"), Path("/opt/vagrant"))  # Debian's package, and HashiCorp's.

@@ -8,6 +8,7 @@ import pytest
 from box import build
 from box.__main__ import main
 from testbed.errors import CannotRun
+from testbed.places import needs
 
 # Added to a copy of the Vagrantfile: a command that shows what each provider would get, installed or not.
 SHOW_BOXES = """
@@ -69,3 +70,7 @@ def test_another_processor_is_refused(monkeypatch, capsys):
     monkeypatch.setattr("signal.signal", lambda *arguments: None)
     assert main() == 3
     assert "for amd64 only, not arm64" in capsys.readouterr().err
+
+
+def test_the_box_has_every_package_that_the_host_needs():
+    assert {need.package for need in needs.host_needs() if need.package} <= set(build._PACKAGES)

@@ -17,13 +17,17 @@ from testbed.places.processes import run
 
 BOOT_FILES = Path(__file__).with_name("boot")
 KERNEL, INITRAMFS, DISK = "kernel", "initramfs", "disk"
+NETWORK_PACKAGES = (
+    *("ethtool", "iperf3", "iproute2", "iputils-ping"),
+    *("mininet", "openvswitch-switch", "python3", "tcpdump"),
+)
 
 _REVISION = 1  # Raise it when a change to the code here changes the image.
 _SUITE = "bookworm"
 _PACKAGES = (
     *("base-files", "base-passwd", "bash", "busybox-static", "coreutils", "dash", "debianutils", "findutils", "grep"),
     *("hostname", "kmod", "libc-bin", "mawk", "mount", "ncurses-base", "procps", "sed", "sudo", "util-linux"),
-    *("ethtool", "iperf3", "iproute2", "iputils-ping", "mininet", "openvswitch-switch", "python3", "tcpdump"),
+    *NETWORK_PACKAGES,
 )
 _BOOT_MODULES = ("virtio_pci", "virtio_blk", "virtio_console", "crc32c_generic", "ext4", "overlay")
 _UNUSED = (

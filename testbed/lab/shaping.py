@@ -1,5 +1,6 @@
 """tc. A pathlet is an HTB class for its bandwidth and a netem leaf for its latency, chosen by a flower filter."""
 
+import itertools
 import math
 import re
 from collections import defaultdict
@@ -18,7 +19,7 @@ MOST_LEAVES = 0xFFFE
 _FIRST_LEAF = 2
 
 _UNITS = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12, "s": 1e3, "ms": 1, "us": 1e-3, "ns": 1e-6}
-_NETEM = re.compile(r"qdisc netem (\w+): .*?limit \d+(?: delay ([\d.e+]+)(\w+))?")
+_NETEM = re.compile(r"qdisc netem (\w+): dev (\S+) .*?limit \d+(?: delay ([\d.e+]+)(\w+))?")
 _CLASS = re.compile(r"class htb 1:(\w+) .*? ceil (\d+)(\w?)bit")
 
 
@@ -107,18 +108,26 @@ class Shaper:
 
     def verify(self) -> None:
         """Read every rate and delay back from the kernel. tc prints three digits of them."""
-        queries = (f"{what} show dev {device}" for device in self._devices for what in ("qdisc", "class"))
-        _, *listings = re.split(r"^qdisc \w+ \w+: root", run("tc", "-batch", "-", lines=queries), flags=re.MULTILINE)
-        for (device, leaves), listing in zip(self._devices.items(), listings, strict=True):
-            delays_ms = {n: float(value or 0) * _UNITS[unit] for n, value, unit in _NETEM.findall(listing)}
-            rates_bps = {n: float(value) * _UNITS[unit] for n, value, unit in _CLASS.findall(listing)}
+        # Asked for one device's qdiscs, the kernel lists those of all. Classes it lists by device, without its name.
+        netems = {(device, n): found for n, device, *found in _NETEM.findall(run("tc", "qdisc", "show"))}
+        queries = (f"class show dev {device} parent 1:" for device in self._devices)
+        listing = iter(_CLASS.findall(run("tc", "-batch", "-", lines=queries)))
+        for device, leaves in self._devices.items():
+            classes = {n: found for n, *found in itertools.islice(listing, len(leaves))}
             for leaf in leaves:
-                delay_ms, rate_bps = (found.get(f"{leaf.number:x}", math.nan) for found in (delays_ms, rates_bps))
+                number = f"{leaf.number:x}"
                 if not (
-                    math.isclose(delay_ms, leaf.shape.mean_delay_ms, rel_tol=0.01, abs_tol=0.002)
-                    and math.isclose(rate_bps, leaf.shape.rate_bps, rel_tol=0.01, abs_tol=8)
+                    _is_near(netems.get((device, number)), leaf.shape.mean_delay_ms, 0.002)
+                    and _is_near(classes.get(number), leaf.shape.rate_bps, 8)
                 ):
                     raise CannotRun(f"the kernel does not hold the shaping that was set on {device}: {leaf.filters[0]}")
+
+
+def _is_near(printed: Sequence[str] | None, wanted: float, at_least: float) -> bool:
+    """`printed` is a number and its unit."""
+    if not printed:
+        return False
+    return math.isclose(float(printed[0] or 0) * _UNITS[printed[1]], wanted, rel_tol=0.01, abs_tol=at_least)
 
 
 def _commands(leaf: Leaf) -> Iterator[str]:

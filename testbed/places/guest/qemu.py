@@ -28,6 +28,8 @@ _CHUNK_BYTES = 1 << 20
 _KERNEL_OPTIONS = (
     *("quiet", "panic=-1", "highres=on"),
     *("mitigations=off", "nokaslr", "init_on_alloc=0", "audit=0", "apparmor=0", "cryptomgr.notests"),  # For speed.
+    # QEMU keeps translated code by its address, so a program that moves is translated anew each time it starts.
+    "norandmaps",
     # A clock that jumps is no sign of a stall or of a bad timer.
     *("tsc=reliable", "no_timer_check", "nowatchdog", "rcupdate.rcu_cpu_stall_suppress=1"),
 )

@@ -149,6 +149,7 @@ class CaptureFile(_Stored):
 class Result(_Stored):
     verdict: Verdict
     clock: Literal["real", "virtual"]
+    slowdown: int = 1
     on: str
     seed: int
     scenario: str

@@ -33,6 +33,9 @@ def emulate(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default a new folder under runs/.")] = None,
     on: options.On = options.Place.auto,
     clock: options.OnClock = options.Clock.auto,
+    slowdown: Annotated[
+        int, typer.Option(min=1, max=16, metavar="N", help="Slow the virtual clock N times, to carry more traffic.")
+    ] = 1,
     pcap: Annotated[bool, typer.Option("--pcap", help="Capture the packets too, for Wireshark.")] = False,
     allow_commands: Annotated[
         bool, typer.Option("--allow-commands", help="Let the scenario's commands run as root on the host.")
@@ -50,7 +53,7 @@ def emulate(
     overrides = Overrides(source, ixps, sdf, seed, algorithm, paths, reconfigure)
     loaded = replace(load_scenario(scenario or DEFAULT_SCENARIO, overrides, warn), capture=pcap)
     folder.check_writable(out)
-    placement = choose(on.value, clock.value)
+    placement = choose(on.value, clock.value, slowdown)
     if loaded.commands and placement.on == "host" and not allow_commands:
         cause = "on the host they would run as root. Read them and add --allow-commands, or use --on guest"
         raise InputError(cause, scenario or "", "commands")
@@ -59,7 +62,8 @@ def emulate(
         recording = emulation.emulate(loaded, placement, doing)
     given: dict[str, object] = {"--topology": source, "--ixps": ixps, "--sdf": sdf, "--seed": loaded.setup.seed}
     given |= {"--algorithm": loaded.setup.algorithm, "--paths": paths, "--reconfigure": reconfigure, "--pcap": pcap}
-    repeat = _command_line(scenario, given | {"--on": placement.on, "--clock": placement.clock})
+    given |= {"--on": placement.on, "--clock": placement.clock, "--slowdown": slowdown > 1 and slowdown}
+    repeat = _command_line(scenario, given)
     result = summarise(loaded, placement, recording, repeat)
     made = folder.make(out)
     files.store(made, result, loaded, recording)
@@ -69,7 +73,8 @@ def emulate(
 
 
 def announce(placement: "Placement") -> None:
-    say(f"Running on the {placement.on}, on the {placement.clock} clock: {placement.why}.", stderr=True)
+    slowed = f", slowed {placement.slowdown} times" if placement.slowdown > 1 else ""
+    say(f"Running on the {placement.on}, on the {placement.clock} clock{slowed}: {placement.why}.", stderr=True)
 
 
 def _command_line(scenario: Path | None, given: dict[str, object]) -> str:

@@ -39,7 +39,9 @@ class Controllers:
     def __init__(
         self, setup: Setup, layout: Layout, wiring: Wiring, tolerance_ms: float, entries: Sequence[Entry]
     ) -> None:
-        advertised = tuple(replace(pathlet, actual_latency_ms=None) for pathlet in setup.topology.pathlets)
+        advertised = tuple(
+            p if p.actual_latency_ms is None else replace(p, actual_latency_ms=None) for p in setup.topology.pathlets
+        )
         self._serve: Callable[..., None] = partial(
             _serve, replace(setup, topology=replace(setup.topology, pathlets=advertised)), wiring, tolerance_ms
         )

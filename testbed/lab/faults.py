@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from controller.circuits import Hop
 from controller.embedding import Path
@@ -95,8 +95,7 @@ class Faults:
                 hop = Hop("transit", name, ixp)
                 shape = Shape(self._layout.slices[hop].latency_ms, self._layout.slices[hop].bandwidth_mbps)
                 for how in self._impairments[name].values():
-                    shape = replace(
-                        shape,
+                    shape = shape._replace(
                         latency_ms=shape.latency_ms + how.add_latency_ms,
                         jitter_ms=shape.jitter_ms + how.jitter_ms,
                         loss_percent=100 - (100 - shape.loss_percent) * (100 - how.loss_percent) / 100,

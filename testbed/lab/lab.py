@@ -37,9 +37,15 @@ class Lab:
     """There is no way to stop it: it ends with the namespaces that it was started in."""
 
     def __init__(
-        self, setup: Setup, tolerance_ms: float, progress: Callable[[str], None], entries: Sequence[Entry] = ()
+        self,
+        setup: Setup,
+        tolerance_ms: float,
+        progress: Callable[[str], None],
+        entries: Sequence[Entry] = (),
+        *,
+        verify: bool = True,
     ) -> None:
-        """`entries` are bookings to carry on with."""
+        """`entries` are bookings to carry on with. Without `verify`, it is for the caller to read the shaping back."""
         topology = setup.topology
         self.layout = Layout(topology, setup.control_delays)
         self.wiring = self.layout.wiring()
@@ -61,11 +67,13 @@ class Lab:
         ovs.start()
         self._controllers = control.Controllers(setup, self.layout, self.wiring, tolerance_ms, entries)
         self.network = Network(self.layout, self._controllers.ports)
-        self._controllers.start()
-        self.network.start_switches()
         progress(f"Shaping {len(self.layout.slices):,} directed pathlets, access pathlets included")
         self.network.shape()
-        self.network.shaper.verify()
+        progress("Starting the switches and the controller")
+        self._controllers.start()
+        self.network.start_switches()
+        if verify:
+            self.network.shaper.verify()
         self.faults = Faults(topology, self.layout, self.network.shaper)
 
         open_socket = partial(namespaces.udp_socket, {name: self.network.host(name).pid for name in self.layout.hosts})

@@ -4,8 +4,9 @@ Nodes are numbered, never named after the user's ids: an interface's name holds 
 """
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from ipaddress import IPv4Address
+from typing import NamedTuple
 
 from controller.circuits import Hop
 from controller.placement import ControlDelays
@@ -63,8 +64,7 @@ class Host:
         return TRUNK_PORT + self.number
 
 
-@dataclass(frozen=True, slots=True)
-class Slice:
+class Slice(NamedTuple):
     """A directed pathlet."""
 
     label: int
@@ -105,7 +105,7 @@ class Layout:
         for near, far in ((pathlet.a, pathlet.b), (pathlet.b, pathlet.a)):
             hop = Hop("transit", pathlet.id, near)
             if (old := self.slices.get(hop)) and old.far == self.anchors[far]:
-                self.slices[hop] = replace(old, latency_ms=latency_ms, bandwidth_mbps=pathlet.bandwidth_mbps)
+                self.slices[hop] = old._replace(latency_ms=latency_ms, bandwidth_mbps=pathlet.bandwidth_mbps)
             else:
                 self._add(hop, self.anchors[near], self.anchors[far], latency_ms, pathlet.bandwidth_mbps)
                 new[hop] = self.slices[hop]

@@ -1,6 +1,6 @@
 """The Mininet network for a layout."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -31,7 +31,7 @@ _LOOP = ("loop-out", "loop-back")
 
 
 class Network:
-    """Built in three steps, so that the caller can show progress and start the controller meanwhile."""
+    """Built in three steps, so that the caller can show progress: links, then `shape`, then `start_switches`."""
 
     def __init__(self, layout: Layout, controller_ports: Sequence[int]) -> None:
         self.layout = layout
@@ -67,10 +67,12 @@ class Network:
         return self.mininet[self.layout.hosts[endpoint].name]
 
     def start_switches(self) -> None:
-        self.mininet.start()
+        # Open vSwitch visits every bridge after each few rules that it takes, so the carriers get theirs while alone.
+        BatchedSwitch.start_all([self.mininet[CARRIERS]])
+        _add_carrier_rules(self._carrier_rules())
+        BatchedSwitch.start_all([self.mininet[bridge.name] for bridge in self.layout.bridges])
         ovs.hurry_upcalls()
         run("ip", "-batch", "-", lines=(f"link set dev {bridge.name} up" for bridge in self.layout.bridges))
-        run("ovs-ofctl", "-OOpenFlow13", "--bundle", "add-flows", CARRIERS, "-", lines=self._carrier_rules())
 
     def shape(self) -> None:
         for hop, piece in self.layout.slices.items():
@@ -88,7 +90,7 @@ class Network:
             self._add_leaf(hop, piece)
         if new:
             self.shaper.build()
-            run("ovs-ofctl", "-OOpenFlow13", "add-flows", CARRIERS, "-", lines=map(_carrier_rule, new.values()))
+            _add_carrier_rules(map(_carrier_rule, new.values()))
         return {hop: piece.label for hop, piece in new.items()}
 
     def _add_leaf(self, hop: Hop, piece: Slice) -> None:
@@ -125,6 +127,10 @@ class Network:
         yield f"in_port={source},ip,actions=push_mpls:0x8847,set_field:{first}->mpls_label,output:{out}"
         yield f"in_port={back},mpls,actions=set_field:{second}->mpls_label,in_port"
         yield f"in_port={out},mpls,actions=set_field:{mac}->eth_dst,pop_mpls:0x0800,output:{sink}"
+
+
+def _add_carrier_rules(rules: Iterable[str]) -> None:
+    run("ovs-ofctl", "-OOpenFlow13", "--no-names", "--bundle", "add-flows", CARRIERS, "-", lines=rules)
 
 
 def _carrier_rule(piece: Slice) -> str:

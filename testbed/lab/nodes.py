@@ -3,7 +3,6 @@
 Stock Mininet starts a shell for each switch and several processes for each link, and only prints their errors.
 """
 
-import shlex
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -49,7 +48,10 @@ class BatchedSwitch(_ShellOnDemand, OVSSwitch):
     """Speaks OpenFlow 1.3, drops what matches no rule, and has controller addresses of its own."""
 
     def __init__(self, name: str, remotes: Sequence[Remote] = (), **params: Any) -> None:
-        super().__init__(name, failMode="secure", protocols="OpenFlow13", batch=True, **params)
+        # For a switch that has no namespace of its own, Mininet would start a shell to bring `lo` up.
+        super().__init__(name, failMode="secure", protocols="OpenFlow13", batch=True, **params | {"inNamespace": True})
+        self.inNamespace = False
+        self.controlIntf = _PlainIntf("lo", self, port=0)
         self._remotes = remotes
 
     @classmethod
@@ -63,13 +65,22 @@ class BatchedSwitch(_ShellOnDemand, OVSSwitch):
         return f"{super().intfOpts(intf)} -- set Port {intf} qos=@untouched"
 
     @classmethod
+    def start_all(cls, switches: Sequence["BatchedSwitch"]) -> None:
+        for switch in switches:
+            switch.start(())
+        cls.batchStartup(switches)
+
+    @classmethod
     def batchStartup(cls, switches: Sequence["BatchedSwitch"]) -> Sequence["BatchedSwitch"]:
         # Without this QoS type, Open vSwitch resets a port's qdisc whenever it reconfigures.
-        words = ["--", "--id=@untouched", "create", "QoS", "type=linux-noop"]
+        commands = ["--id=@untouched create QoS type=linux-noop"]
         for switch in switches:
-            words += (word for command in switch.commands for word in shlex.split(command))
+            commands += (command for line in switch.commands for command in f" {line}".split(" -- "))
             switch.commands, switch.batch = [], False
-        run("ovs-vsctl", *words)
+        # The database is new. ovs-vsctl rebuilds its index of ports after each `set`, so those go last.
+        commands = [command for command in commands if command.strip() and "del-br" not in command]
+        commands.sort(key=lambda command: not command.startswith("add-"))
+        run("ovs-vsctl", *(word for command in commands for word in ("--", *command.replace("\\", "").split())))
         return switches
 
 

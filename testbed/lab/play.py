@@ -40,12 +40,13 @@ STEP_S = 0.5
 
 def main(channel: Channel) -> None:
     """Receives a scenario and the tolerance. Sends lines of progress, and then the recording."""
+    gc.disable()  # it would search a large graph again and again while that is being built
     scenario, tolerance_ms = unpack(channel.receive())
 
     def progress(doing: str) -> None:
         channel.send({"progress": doing})
 
-    lab = Lab(scenario.setup, tolerance_ms, progress)
+    lab = Lab(scenario.setup, tolerance_ms, progress, verify=False)
     channel.send({"recording": pack(Player(lab, scenario, progress).play())})
 
 
@@ -72,6 +73,7 @@ class Player:
         commands = [UserCommand(c, lab.network.host(c.endpoint).pid, addresses) for c in self._scenario.commands]
         self._agenda += ((c.at_s, ready.start) for c, ready in zip(self._scenario.commands, commands, strict=True))
         gc.freeze()
+        gc.enable()
         prioritise(Priority.FAULTS)
         self._begin(admitted)
         self._run()
@@ -84,6 +86,7 @@ class Player:
         sent, received = lab.collect()
         outcomes = tuple(command.finish() for command in commands)
         captures = capturing.finish() if capturing else ()
+        self._progress("Reading the shaping back from the kernel")
         lab.network.shaper.verify()
         return Recording(
             self._zero_ns, self._streams, sent, received, notices, self._applied, rates, probes, self._load.most,

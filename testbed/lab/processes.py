@@ -71,8 +71,7 @@ class Worker:
 
 def _run(work: Callable[[Connection], object], pipe: Connection, priority: Priority) -> None:
     gc.freeze()  # a full collection of what was inherited would stall the process for tens of milliseconds
-    if priority:
-        gc.disable()
+    (gc.disable if priority else gc.enable)()
     prioritise(priority)
     try:
         work(pipe)

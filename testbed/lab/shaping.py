@@ -6,6 +6,8 @@ import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 from testbed.errors import CannotRun
 from testbed.lab.commands import run
@@ -23,8 +25,7 @@ _NETEM = re.compile(r"qdisc netem (\w+): dev (\S+) .*?limit \d+(?: delay ([\d.e+
 _CLASS = re.compile(r"class htb 1:(\w+) .*? ceil (\d+)(\w?)bit")
 
 
-@dataclass(frozen=True, slots=True)
-class Shape:
+class Shape(NamedTuple):
     latency_ms: float
     bandwidth_mbps: float | None = None
     jitter_ms: float = 0.0
@@ -32,7 +33,7 @@ class Shape:
 
     @property
     def rate_bps(self) -> int:
-        return max(8, round((self.bandwidth_mbps or UNLIMITED_MBPS) * 1e6))
+        return _rate_bps(self.bandwidth_mbps)
 
     @property
     def mean_delay_ms(self) -> float:
@@ -40,20 +41,28 @@ class Shape:
         return self.latency_ms + self.jitter_ms / 2
 
     def htb(self) -> str:
-        burst = min(
-            BURST_FRAMES * FRAME_BYTES + self._bytes_in(BURST_MS), max(FRAME_BYTES, self._bytes_in(60_000)), 1e9
-        )
-        return f"htb rate {self.rate_bps}bit burst {burst:.0f} cburst {burst:.0f} quantum {FRAME_BYTES}"
+        return _htb_settings(self.rate_bps)
 
     def netem(self) -> str:
         """Packets that are being delayed count against netem's limit, so that grows with rate and delay."""
-        frames = self._bytes_in(self.latency_ms + self.jitter_ms + QUEUE_MS + BURST_MS) / SMALLEST_FRAME_BYTES
-        limit = min(math.ceil(frames) + 100, 1 << 30)
-        delay = f"{self.mean_delay_ms * 1000:.0f}us {self.jitter_ms * 500:.0f}us"
-        return f"netem limit {limit} delay {delay} loss {self.loss_percent:f}%"
+        held_bytes = self.rate_bps / 8000 * (self.latency_ms + self.jitter_ms + QUEUE_MS + BURST_MS)
+        limit = min(math.ceil(held_bytes / SMALLEST_FRAME_BYTES) + 100, 1 << 30)
+        settings = f"netem limit {limit} delay {round(self.mean_delay_ms * 1000)}us"
+        if self.jitter_ms or self.loss_percent:
+            settings += f" {round(self.jitter_ms * 500)}us loss {self.loss_percent:f}%"
+        return settings
 
-    def _bytes_in(self, ms: float) -> float:
-        return self.rate_bps / 8000 * ms
+
+@lru_cache
+def _rate_bps(bandwidth_mbps: float | None) -> int:
+    return max(8, round((bandwidth_mbps or UNLIMITED_MBPS) * 1e6))
+
+
+@lru_cache
+def _htb_settings(rate_bps: int) -> str:
+    per_ms = rate_bps / 8000
+    burst = min(BURST_FRAMES * FRAME_BYTES + per_ms * BURST_MS, max(FRAME_BYTES, per_ms * 60_000), 1e9)
+    return f"htb rate {rate_bps}bit burst {burst:.0f} cburst {burst:.0f} quantum {FRAME_BYTES}"
 
 
 @dataclass(slots=True)
@@ -135,7 +144,8 @@ def _commands(leaf: Leaf) -> Iterator[str]:
         yield f"qdisc add dev {leaf.device} root handle 1: htb"
     yield f"class add {_htb(leaf)}"
     yield f"qdisc add {_netem(leaf)}"
-    yield from (f"filter add dev {leaf.device} parent 1: {match} classid 1:{leaf.number:x}" for match in leaf.filters)
+    for match in leaf.filters:
+        yield f"filter add dev {leaf.device} parent 1: {match} classid 1:{leaf.number:x}"
 
 
 def _htb(leaf: Leaf) -> str:

@@ -1,10 +1,11 @@
 """Choosing the place and the clock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from testbed.errors import CannotRun
 from testbed.places import needs
+from testbed.places.guest.architectures import guest_architecture
 from topologies.errors import InputError
 
 
@@ -15,9 +16,11 @@ class Placement:
     accelerator: Literal["none", "kvm", "tcg"]
     """How the guest's instructions run: by the processor (kvm) or translated by QEMU (tcg). On the host, none."""
     why: str
+    slowdown: int = 1
+    """The virtual clock's nanosecond lasts for so many instructions."""
 
 
-def choose(on: str = "auto", clock: str = "auto") -> Placement:
+def choose(on: str = "auto", clock: str = "auto", slowdown: int = 1) -> Placement:
     """The host if it has what it takes, else the guest; in the guest, real time only with KVM."""
     if on not in ("auto", "host", "guest"):
         raise InputError(f"{on!r} is not auto, host or guest", place="--on")
@@ -25,6 +28,8 @@ def choose(on: str = "auto", clock: str = "auto") -> Placement:
         raise InputError(f"{clock!r} is not auto, real or virtual", place="--clock")
     if on == "host" and clock == "virtual":
         raise InputError("the host has only the real clock; the virtual one needs --on guest", place="--clock")
+    if slowdown > 1:
+        return _slowed(on, clock, slowdown)
     if on == "guest":
         return _guest(clock, "the guest was asked for")
     if clock == "virtual":
@@ -39,6 +44,14 @@ def choose(on: str = "auto", clock: str = "auto") -> Placement:
     if on == "host":
         raise CannotRun(f"{why}. Type `{command}`, or use --on guest" if command else f"{why}. Use --on guest")
     return _guest(clock, why)
+
+
+def _slowed(on: str, clock: str, slowdown: int) -> Placement:
+    if on == "host" or clock == "real":
+        raise InputError("only the guest's virtual clock can be slowed", place="--slowdown")
+    if guest_architecture().debian_name != "amd64":
+        raise InputError("only the amd64 guest's clock can be slowed; set CXP_GUEST_ARCH=amd64", place="--slowdown")
+    return replace(choose(on, "virtual"), slowdown=slowdown)
 
 
 def _guest(clock: str, why: str) -> Placement:

@@ -31,6 +31,7 @@ def summarise(scenario: Scenario, placement: Placement, recording: Recording, re
         "format": FORMAT,
         "verdict": worst([request["verdict"] for request in requests]),
         "clock": placement.clock,
+        "slowdown": placement.slowdown,
         "on": placement.on,
         "seed": setup.seed,
         "scenario": scenario.name,

@@ -40,12 +40,15 @@ def hardware(architecture: Architecture, placement: Placement) -> list[str]:
     kvm = placement.accelerator == "kvm"
     # With -icount, a second processor hangs the boot.
     cpus = min(_MOST_CPUS, os.cpu_count() or 1) if placement.clock == "real" else 1
+    # QEMU counts at most one instruction a nanosecond. To slow the clock further, Linux is told that its cycle counter
+    # is faster than it is. Its timers then fire early, and it sets them again.
+    slow = (f"tsc_early_khz={placement.slowdown * 1_000_000}",) if placement.slowdown > 1 else ()
     return [
         *(architecture.qemu, "-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-nic", "none"),
         *("-machine", architecture.board, "-accel", placement.accelerator, "-m", str(_MEMORY_MB), "-smp", str(cpus)),
         *("-cpu", "host" if kvm else architecture.emulated_cpu),
         *(("-icount", "shift=0,sleep=off") if placement.clock == "virtual" else ()),
-        *("-append", " ".join((f"console={architecture.console}", *_KERNEL_OPTIONS))),
+        *("-append", " ".join((f"console={architecture.console}", *_KERNEL_OPTIONS, *slow))),
         *("-device", "virtio-blk-pci,drive=disk", "-device", "virtio-serial-pci,max_ports=4"),
         *("-device", "virtserialport,chardev=channel,name=channel", "-device", "virtserialport,chardev=log,name=log"),
         *("-serial", "chardev:console", "-mon", "chardev=monitor,mode=control"),

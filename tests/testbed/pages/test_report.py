@@ -183,7 +183,7 @@ def test_commands_do_not_run_as_root_on_the_host_unasked(monkeypatch, tmp_path):
     from testbed import places
     from testbed.cli.emulate import emulate
 
-    monkeypatch.setattr(places, "choose", lambda on, clock: places.Placement("host", "real", "none", ""))
+    monkeypatch.setattr(places, "choose", lambda *_: places.Placement("host", "real", "none", ""))
     monkeypatch.setattr("testbed.emulation.emulate", lambda *_: pytest.fail("it ran"))
     with pytest.raises(InputError, match="--allow-commands"):
         emulate(HERE / "names.yaml", out=tmp_path)

@@ -1,9 +1,19 @@
-"""Running a scenario that a benchmark has made up, on the virtual clock."""
+"""Running a benchmark's scenarios in the guest."""
 
 import json
+import os
+import subprocess
+import sys
 import tempfile
+import threading
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from testbed.emulation import emulate
 from testbed.lab.recording import Recording
@@ -38,11 +48,52 @@ def request(protection: str, mbps: float) -> dict[str, Any]:
     } | ends
 
 
-def run_scenario(contents: dict[str, Any]) -> tuple[Recording, dict[str, Any]]:
+def run_scenario(
+    contents: dict[str, Any], clock: str = "virtual", slowdown: int = 1
+) -> tuple[Recording, dict[str, Any]]:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "benchmark.json")
         file.write_text(json.dumps(contents))
         scenario = load_scenario(file, Overrides(), print)
-    placement = choose("guest", "virtual")
+    placement = choose("guest", clock, slowdown)
     recording = emulate(scenario, placement, lambda doing: None)
     return recording, summarise(scenario, placement, recording)
+
+
+@dataclass(frozen=True)
+class Timed:
+    wall_s: float
+    marked_s: float
+    """Until the mark was printed."""
+    peak_bytes: int
+    """Resident, in the command and all that it started."""
+
+
+def timed(command: list[str], mark: str, env: Mapping[str, str] = os.environ) -> Timed:
+    began, marked_s, peak_bytes = time.monotonic(), [], 0
+    with subprocess.Popen(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
+        lines: list[str] = []
+
+        def read() -> None:
+            for line in process.stdout or ():
+                lines.append(line)
+                if mark in line:
+                    marked_s.append(time.monotonic() - began)
+
+        reader = threading.Thread(target=read)
+        reader.start()
+        while reader.is_alive():
+            with suppress(psutil.Error):
+                top = psutil.Process(process.pid)
+                peak_bytes = max(peak_bytes, sum(p.memory_info().rss for p in (top, *top.children(recursive=True))))
+            reader.join(0.5)
+    if not marked_s:
+        raise RuntimeError(f"{command} did not print {mark!r}:\n{''.join(lines[-20:])}")
+    return Timed(time.monotonic() - began, marked_s[0], peak_bytes)
+
+
+def cxp_emulate(*arguments: str, env: Mapping[str, str] = os.environ) -> tuple[Timed, dict[str, Any]]:
+    """The whole command on the virtual clock, marked at its first packet."""
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, "-m", "testbed", "emulate", "--clock", "virtual", "--out", out, *arguments]
+        return timed(command, "Sending", env), json.loads(Path(out, "result.json").read_text())

@@ -1,6 +1,7 @@
 """`cxp emulate` from end to end: guarantees that hold, one that does not, and one that cannot be told."""
 
 import os
+import platform
 import signal
 import subprocess
 import sys
@@ -78,20 +79,33 @@ def test_the_default_scenario(emulate, request, source):
     assert run.result["fidelity"]["latency_error_ms"]["p99"] <= 0.5
 
 
+def flood(mbps, duration_s):
+    return {
+        "duration_s": duration_s,
+        "topology": {
+            "ixps": [{"id": "x"}],
+            "endpoints": [{"id": name, "access": [{"ixp": "x", "latency_ms": 1}]} for name in "ab"],
+        },
+        "requests": [{"id": "flood", "from": "a", "to": "b", "bandwidth_mbps": mbps, "latency_ms": 50}],
+    }
+
+
 def test_more_traffic_than_the_emulator_can_send_is_inconclusive_and_blamed_on_the_sender(emulate):
-    run = emulate(
-        {
-            "duration_s": 0.2,
-            "topology": {
-                "ixps": [{"id": "x"}],
-                "endpoints": [{"id": name, "access": [{"ixp": "x", "latency_ms": 1}]} for name in "ab"],
-            },
-            "requests": [{"id": "flood", "from": "a", "to": "b", "bandwidth_mbps": 1000, "latency_ms": 50}],
-        }
-    )
+    run = emulate(flood(1000, 0.2))
     assert (run.status, run.result["verdict"]) == (3, "inconclusive")
     assert "the sender could not keep its rate" in run["flood"]["why"]
     assert 0 < run["flood"]["sent_mbps"] < 500
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="only the amd64 guest's clock can be slowed")
+def test_a_slowed_clock_judges_traffic_that_the_plain_one_cannot(emulate):
+    plain, slowed = (emulate(flood(240, 0.15), "--slowdown", times) for times in (1, 4))
+    assert (plain.status, plain.result["slowdown"]) == (3, 1)
+    assert (slowed.status, slowed.result["slowdown"]) == (0, 4)
+    assert slowed["flood"]["delivered"] == 3750
+    assert 2 <= slowed["flood"]["latency_ms"]["p50"] <= 2.05
+    assert "--slowdown 4" in slowed.result["repeat"]
+    assert "--slowdown" not in plain.result["repeat"]
 
 
 def test_the_host_path_gives_the_same_verdict_and_leaves_nothing(guest, shared):

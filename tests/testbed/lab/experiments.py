@@ -314,9 +314,14 @@ def shaping_is_checked(lab):
     run(
         "ovs-vsctl", "set", "Port", anchor.trunk, "other_config:x=1", "--", "set", "Bridge", anchor.name, "stp_enable=0"
     )
+    first = lab.network.shaper.leaf(Hop("transit", f"rate-{RATES_MBPS[0]}", "y"))
     seen = {"after_reconfiguring": complaint(lab.network.shaper.verify)}
     run("tc", "qdisc", "change", "dev", anchor.trunk, "parent", "1:2", "handle", "2:", "netem", "delay", "9ms")
     seen["after_tampering"] = complaint(lab.network.shaper.verify)
+    run("tc", "qdisc", "change", "dev", anchor.trunk, "parent", "1:2", "handle", "2:", *first.shape.netem().split())
+    seen["after_mending"] = complaint(lab.network.shaper.verify)
+    run("tc", "class", "change", "dev", anchor.trunk, "parent", "1:", "classid", "1:2", *Shape(1, 7).htb().split())
+    seen["after_slowing"] = complaint(lab.network.shaper.verify)
     broken = Shaper()
     broken.add("key", "no-such-device", by_label(100), Shape(1))
     return seen | {"failed_tc": complaint(broken.build)}

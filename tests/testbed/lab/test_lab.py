@@ -114,6 +114,8 @@ def test_shaping_survives_open_vswitch_and_a_fault_in_it_stops_the_run(seen):
     found = seen("shaping_is_checked")
     assert found["after_reconfiguring"] is None
     assert "does not hold the shaping" in found["after_tampering"]
+    assert found["after_mending"] is None
+    assert "does not hold the shaping" in found["after_slowing"]
     assert "tc failed" in found["failed_tc"]
     assert "no-such-device" in found["failed_tc"]
 

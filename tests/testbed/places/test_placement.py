@@ -48,6 +48,22 @@ def test_contradictions_and_unknown_words_are_bad_input(on, clock):
         choose(on, clock)
 
 
+def test_a_slowdown_takes_the_virtual_clock_even_where_the_host_would_do(machine, monkeypatch):
+    machine([], kvm=True)
+    monkeypatch.setenv("CXP_GUEST_ARCH", "amd64")
+    chosen = choose(slowdown=4)
+    assert (chosen.on, chosen.clock, chosen.accelerator, chosen.slowdown) == ("guest", "virtual", "tcg", 4)
+
+
+@pytest.mark.parametrize(
+    ("on", "clock", "guest"), [("host", "auto", "amd64"), ("guest", "real", "amd64"), ("guest", "virtual", "arm64")]
+)
+def test_a_clock_that_cannot_be_slowed_is_bad_input(monkeypatch, on, clock, guest):
+    monkeypatch.setenv("CXP_GUEST_ARCH", guest)
+    with pytest.raises(InputError, match=r"^--slowdown: only the"):
+        choose(on, clock, 2)
+
+
 @pytest.mark.parametrize(
     ("host", "on", "message"),
     [

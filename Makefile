@@ -3,7 +3,7 @@
 export CXP_VENV ?= .venv
 BIN = "$$CXP_VENV"/bin
 SETUP = @bash scripts/setup.sh
-PLACE = $(if $(filter guest virtual --on=guest --clock=virtual,$(ARGS)),guest,auto)
+PLACE = $(if $(filter guest virtual --on=guest --clock=virtual --slowdown%,$(ARGS)),guest,auto)
 
 .PHONY: emulate demo install test check bench paper box
 

@@ -36,6 +36,8 @@ def host_needs() -> list[Need]:
     return [
         Need("root or password-less sudo", _can_be_root()),
         Need(f"kernel support for {', '.join(absent or KERNEL_MODULES)}", not absent),
+        # One built for old systems, as conda-forge's is, lacks them.
+        Need("a Python with memfd_create and pidfd_open", hasattr(os, "memfd_create") and hasattr(os, "pidfd_open")),
         Need("Mininet", SYSTEM_MININET.is_dir() and bool(find_program("mnexec")), "mininet"),
         *_programs(_HOST_PROGRAMS),
     ]

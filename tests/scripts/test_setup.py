@@ -87,7 +87,9 @@ def test_paths_reach_the_command_as_typed(checkout):
     assert checkout.calls("cxp") == [["emulate", "Ann's lesson; 1.yaml", "--topology", 'a "b", c', "--ixps", "7"]]
 
 
-@pytest.mark.parametrize("arguments", [["test"], ["emulate", "ARGS=--on guest"], ["emulate", "ARGS=--clock=virtual"]])
+@pytest.mark.parametrize(
+    "arguments", [["test"], *(["emulate", f"ARGS={a}"] for a in ("--on guest", "--clock=virtual", "--slowdown 2"))]
+)
 def test_the_guest_is_set_up_whenever_it_is_asked_for(checkout, arguments):
     checkout.make(*arguments)
     assert checkout.calls("apt-get", "install")[0][-1] == "for-guest"

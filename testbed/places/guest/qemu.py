@@ -4,6 +4,7 @@ import json
 import os
 import select
 import socket
+import tempfile
 import time
 import zlib
 from collections.abc import Iterator, Sequence
@@ -165,7 +166,7 @@ def machine(command: list[str], image: Path, initramfs: bytes, log: Log, *, to_r
     with ExitStack() as stack:
         stream, far_stream = map(stack.enter_context, socket.socketpair())
         monitor, far_monitor = map(stack.enter_context, socket.socketpair())
-        archive = stack.enter_context(os.fdopen(os.memfd_create("initramfs"), "wb"))
+        archive = stack.enter_context(tempfile.TemporaryFile())
         archive.write(initramfs)
         archive.flush()
         # Files are named relative to the image, since a comma in a path would start a new option.

@@ -45,3 +45,8 @@ def test_on_this_machine_it_sees_the_image_and_changes_nothing(cxp, tmp_path):
     assert done.returncode == 0
     assert "Image: the first run builds it" in done.stdout
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_python_that_lacks_a_system_call_cannot_be_the_host(monkeypatch):
+    monkeypatch.delattr(os, "memfd_create", raising=False)
+    assert "memfd_create" in needs.names(needs.unmet(needs.host_needs()))

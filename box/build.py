@@ -81,8 +81,7 @@ def _make_installer(architecture: Architecture, keys: str, work: Path) -> None:
     shutil.copytree(HERE / "installer", root / "installer")
     (root / "installer/packages").write_text(",".join(_PACKAGES))
     (root / "installer/authorized_keys").write_text(keys)
-    run(["mke2fs", "-q", "-t", "ext4", "-O", "^has_journal", "-d", root, work / "installer", "4G"])
-    shutil.rmtree(root)
+    image.make_disk(root, work / "installer", "4G")
 
 
 def _install(architecture: Architecture, guest: Path, work: Path) -> None:

@@ -89,8 +89,7 @@ def _build(architecture: Architecture, image: Path, progress: Callable[[str], No
     (image / INITRAMFS).write_bytes(_initramfs(root, release))
     _configure(root)
     _compile_python(architecture, root)
-    run(["mke2fs", "-q", "-t", "ext4", "-O", "^has_journal", "-d", root, image / DISK, "2G"])
-    shutil.rmtree(root)
+    make_disk(root, image / DISK, "2G")
 
 
 def unpack_debian(suite: str, packages: Sequence[str], architecture: Architecture, root: Path) -> None:
@@ -109,6 +108,17 @@ def unpack_debian(suite: str, packages: Sequence[str], architecture: Architectur
             *([mirror] if mirror else []),
         ]
     )
+
+
+def make_disk(root: Path, disk: Path, size: str) -> None:
+    """Turn the folder `root` into a file system in the file `disk`."""
+    # The files belong to whoever builds the image, so a set-user-ID program would give root up.
+    # That user's umask must not hide any of them either.
+    for path in (root, *root.rglob("*")):
+        if not path.is_symlink():
+            path.chmod(0o755 if path.stat().st_mode & stat.S_IXUSR else 0o644)
+    run(["mke2fs", "-q", "-t", "ext4", "-O", "^has_journal", "-d", root, disk, size])
+    shutil.rmtree(root)
 
 
 def _site_packages() -> str:
@@ -150,11 +160,6 @@ def _configure(root: Path) -> None:
         (root / name).symlink_to(target)
     for name, text in _FILES.items():
         (root / name).write_text(text)
-    # The files belong to whoever builds the image, so a set-user-ID program would give root up.
-    # That user's umask must not hide any of them either.
-    for path in (root, *root.rglob("*")):
-        if not path.is_symlink():
-            path.chmod(0o755 if path.stat().st_mode & stat.S_IXUSR else 0o644)
 
 
 def _compile_python(architecture: Architecture, root: Path) -> None:

@@ -2,7 +2,11 @@
 
 import sys
 
+from testbed.errors import CannotRun
 from testbed.places import needs
 
 if __name__ == "__main__":
-    print(*needs.packages(needs.to_install(guest_wanted="guest" in sys.argv[1:])))
+    try:
+        print(*needs.packages(needs.to_install(guest_wanted="guest" in sys.argv[1:])))
+    except CannotRun as error:
+        sys.exit(f"set-up: {error}")

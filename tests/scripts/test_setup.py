@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -105,3 +106,11 @@ def test_a_folder_that_is_no_environment_is_not_emptied(checkout):
     done = checkout.make("install", CXP_VENV="scripts")
     assert "scripts is in the way" in done.stderr
     assert (checkout.folder / "scripts/setup.sh").exists()
+
+
+def test_a_processor_without_a_guest_is_named():
+    command = [sys.executable, "-m", "testbed.places.missing", "guest"]
+    environment = {**os.environ, "CXP_GUEST_ARCH": "mips"}
+    done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
+    assert done.returncode != 0
+    assert done.stderr.startswith("set-up: there is no guest for mips")

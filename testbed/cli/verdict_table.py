@@ -40,12 +40,12 @@ def show(result: Json) -> None:
         if points := request.get("single_points_of_failure"):
             say(f"{request['id']} still depends on each of: {', '.join(names[ixp] for ixp in points)}.")
     _show_timeline(result["timeline"], names)
-    _show_isps(result["isps"])
+    _show_isps(result["isps"], sure=all(request["verdict"] != "inconclusive" for request in result["requests"]))
     _show_commands(result["commands"])
     if any(result["audit"].values()):
         warn(f"the switches did not match the broker's ledger: {result['audit']}")
     if error := result["fidelity"]["latency_error_ms"]:
-        clock = f"On the {result['clock']} clock"
+        clock = f"On the {result['clock']} clock" + f", slowed {result['slowdown']} times" * (result["slowdown"] > 1)
         say(f"\n{clock}, packets were within {error['p50']:g} ms (p50) and {error['p99']:g} ms (p99) of their shaping.")
     counts = Counter(request["verdict"] or "refused" for request in result["requests"])
     tally = ", ".join(f"{counts[word]} {word}" for word in STYLES if counts[word])
@@ -117,7 +117,7 @@ def _show_commands(commands: list[Json]) -> None:
         say("\n".join(["... (more in report.html)"] * (len(lines) > MOST_OUTPUT_LINES) + lines[-MOST_OUTPUT_LINES:]))
 
 
-def _show_isps(isps: list[Json]) -> None:
+def _show_isps(isps: list[Json], *, sure: bool) -> None:
     rows = [
         (
             f"AS{isp['isp']}",
@@ -130,4 +130,5 @@ def _show_isps(isps: list[Json]) -> None:
     ]
     if rows:
         say("")
-        print_table(("ISP that broke a promise", ">promised", ">measured", ">probes", ">late", ">lost"), rows)
+        heading = "ISP that broke a promise" if sure else "ISP with an alarm, perhaps the emulator's doing"
+        print_table((heading, ">promised", ">measured", ">probes", ">late", ">lost"), rows)

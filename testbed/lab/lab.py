@@ -135,6 +135,12 @@ class Lab:
     def send(self, stream: Stream) -> None:
         self._sender.send(stream)
 
+    def stop_probes(self) -> None:
+        """For good. They go before the controller, so on a machine that is too slow for them it would never answer."""
+        self._workers.remove(self._prober)
+        self._prober.process.kill()
+        self._prober.process.join()
+
     def collect(self) -> tuple[dict[str, Sent], dict[tuple[str, str], Received]]:
         """End the sender and the receiver, and return their accounts."""
         for worker in (self._sender, self._receiver):

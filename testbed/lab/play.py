@@ -135,6 +135,7 @@ class Player:
                 agenda.pop(0)[1]()
             else:
                 lab.pump(agenda[0][0] - self._now_s() if agenda else 0.05)
+        lab.stop_probes()
         lab.wait_for(self._all_answered, "the controller to answer every request")
         lab.on_notice = lambda notice: None
 

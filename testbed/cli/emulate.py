@@ -73,8 +73,7 @@ def emulate(
 
 
 def announce(placement: "Placement") -> None:
-    slowed = f", slowed {placement.slowdown} times" if placement.slowdown > 1 else ""
-    say(f"Running on the {placement.on}, on the {placement.clock} clock{slowed}: {placement.why}.", stderr=True)
+    say(f"Running {placement}.", stderr=True)
 
 
 def _command_line(scenario: Path | None, given: dict[str, object]) -> str:

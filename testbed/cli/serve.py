@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from testbed.cli import options
-from testbed.cli.terminal import say, warn
+from testbed.cli.emulate import announce
+from testbed.cli.terminal import warn
 from topologies.errors import InputError
 
 app = typer.Typer()
@@ -51,7 +52,7 @@ def serve(
     topology = topology_to_emulate(source, ixps, sdf, seed, warn) if source or ixps or sdf else serving.TO_BE_READ
     placement = None if no_dataplane or switches else choose(on.value, clock.value)
     if placement:
-        say(f"Running on the {placement.on}, on the {placement.clock} clock: {placement.why}.", stderr=True)
+        announce(placement)
     service = serving.Service(
         state,
         Setup(

@@ -1,9 +1,8 @@
 """Running the system's networking tools."""
 
-import os
 import subprocess
 from collections.abc import Iterable
-from typing import TextIO
+from tempfile import TemporaryFile
 
 from testbed.errors import CannotRun
 
@@ -13,7 +12,7 @@ def run(*command: str, lines: Iterable[str] = (), warnings_fail: bool = True) ->
     if command[0] in ("ovs-vsctl", "ovs-ofctl"):  # their log warns of any step that takes more than a second
         command = (command[0], "-vconsole:err", *command[1:])
     # With pipes, this process would be woken for every line.
-    with _memory_file() as given, _memory_file() as printed:
+    with TemporaryFile("w+") as given, TemporaryFile("w+") as printed:
         given.write("\n".join([*lines, ""]))
         given.seek(0)
         try:
@@ -26,7 +25,3 @@ def run(*command: str, lines: Iterable[str] = (), warnings_fail: bool = True) ->
         complaint = " ".join(done.stderr.split())[:600] or f"exit status {done.returncode}"
         raise CannotRun(f"{command[0]} failed: {complaint}")
     return output
-
-
-def _memory_file() -> TextIO:
-    return os.fdopen(os.memfd_create("command"), "w+")

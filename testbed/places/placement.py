@@ -19,6 +19,11 @@ class Placement:
     slowdown: int = 1
     """The virtual clock's nanosecond lasts for so many instructions."""
 
+    def __str__(self) -> str:
+        where = "on the host" if self.on == "host" else "in the guest"
+        slowed = f", slowed {self.slowdown} times" if self.slowdown > 1 else ""
+        return f"{where}, on the {self.clock} clock{slowed}: {self.why}"
+
 
 def choose(on: str = "auto", clock: str = "auto", slowdown: int = 1) -> Placement:
     """The host if it has what it takes, else the guest; in the guest, real time only with KVM."""

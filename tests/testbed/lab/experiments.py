@@ -67,6 +67,12 @@ def on_trunks(lab):
     return sum(counter(f"to-{bridge.name}") for bridge in lab.layout.bridges)
 
 
+def packets_in(lab, seconds):
+    before = on_trunks(lab)
+    lab.idle(seconds)
+    return on_trunks(lab) - before
+
+
 def on_host(lab, endpoint, *command, **options):
     with namespaces.inside(lab.network.host(endpoint).pid):
         return subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options)
@@ -303,6 +309,20 @@ def path_and_spare_together(lab):
     }
 
 
+def probes_stop(lab):
+    lab.order("start_monitoring")
+    answer = lab.admit(request("watched", "a", "b")).kind
+    lab.idle(1)
+    seen = {"answer": answer, "while_probing": packets_in(lab, 0.5)}
+    notices = len(lab.notices)
+    lab.stop_probes()
+    lab.idle(0.5)
+    seen["afterwards"] = packets_in(lab, 0.5)
+    seen["alarms"] = sum(notice.kind == "detected" for notice in lab.notices[notices:])
+    lab.release("watched")
+    return seen
+
+
 def shaping_is_checked(lab):
     def complaint(action):
         try:
@@ -356,6 +376,7 @@ EXPERIMENTS = [
     middle_anchor_disconnected,
     port_status,
     path_and_spare_together,
+    probes_stop,
     shaping_is_checked,
     port_that_cannot_be_added,
     controller_error,

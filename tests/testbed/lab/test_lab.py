@@ -110,6 +110,13 @@ def test_when_a_path_and_its_spare_fail_together_there_is_a_third_or_an_honest_d
     assert found == {"differing": 0, "left": [], "books": [0, 0]}
 
 
+def test_stopping_the_probes_quiets_the_network_and_raises_no_alarm(seen):
+    found = seen("probes_stop")
+    assert found["answer"] == "admitted"
+    assert found["while_probing"] > 250
+    assert (found["afterwards"], found["alarms"]) == (0, 0)
+
+
 def test_shaping_survives_open_vswitch_and_a_fault_in_it_stops_the_run(seen):
     found = seen("shaping_is_checked")
     assert found["after_reconfiguring"] is None

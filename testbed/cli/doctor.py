@@ -34,8 +34,7 @@ def doctor() -> None:
     placement = choose()
     if placement.on == "guest" and guest_lacks:
         raise CannotRun(f"an emulation can run in neither place. Type `{needs.install_command(guest_lacks)}`")
-    where = "on the host" if placement.on == "host" else "in the guest"
-    say(f"`cxp emulate` will run {where}, on the {placement.clock} clock: {placement.why}.", "bold")
+    say(f"`cxp emulate` will run {placement}.", "bold")
 
 
 def _show(title: str, checked: "list[Need]", lacking: "list[Need]") -> None:

@@ -1,12 +1,14 @@
 """Embedding at 229 IXPs against a plain NetworkX Perturbed Dijkstra, and how cost grows with the requests.
 
-Times are processor times, so a busy machine changes them little.
+Times are processor times. A neighbour on the same processor still changes them, and `exact` is done in a third of a
+second, so the two sides take turns and the median round counts.
 """
 
 import time
 import tracemalloc
 from collections.abc import Iterator
 from itertools import pairwise
+from statistics import median
 
 import networkx as nx
 
@@ -19,6 +21,7 @@ from controller.embedding.sampler import Sampler
 
 PATHS = 20
 BASELINE_REQUESTS = 12
+ROUNDS = 5
 TARGETS = {"pd": 300, "exact": 5000, "gd": 0, "gw": 0, "priced": 0}
 MOST_GROWTH = 12
 """About ten, for ten times the requests."""
@@ -60,9 +63,10 @@ def run() -> Iterator[Figure]:
     drawn = draw_instance(Workload(requests=10_000))
     empty = Substrate(drawn.topology)
     demands = [demand for demand in drawn.demands if (path := empty.fewest_hops(demand)) and path.pathlets]
-    baseline_s = networkx_seconds_per_request(Instance(drawn.topology, demands[:BASELINE_REQUESTS]))
+    rounds = [_round(Instance(drawn.topology, demands)) for _ in range(ROUNDS)]
+    baseline_s = median(seconds["networkx"] for seconds in rounds)
     for name, target in TARGETS.items():
-        ours_s = simulate(Instance(drawn.topology, demands), Method(name, PATHS), 1).outcome.seconds_per_request
+        ours_s = median(seconds[name] for seconds in rounds)
         yield Figure(
             f"{name}: find and book, {len(drawn.topology.ixps)} IXPs",
             f"{ours_s * 1000:.3f} ms",
@@ -82,6 +86,15 @@ def run() -> Iterator[Figure]:
             f"at most {MOST_GROWTH}×",
             many / few <= MOST_GROWTH,
         )
+
+
+def _round(instance: Instance) -> dict[str, float]:
+    """Seconds per request, for the baseline and for each algorithm."""
+    sample = Instance(instance.topology, instance.demands[:BASELINE_REQUESTS])
+    return {
+        "networkx": networkx_seconds_per_request(sample),
+        **{name: simulate(instance, Method(name, PATHS), 1).outcome.seconds_per_request for name in TARGETS},
+    }
 
 
 def _cost(requests: int) -> tuple[float, int]:

@@ -5,6 +5,7 @@ thin one crosses a pathlet that is slower than promised. So the right verdicts a
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any
 
 from benchmarks import Figure, release
@@ -20,7 +21,7 @@ OVER_RELEASE = 2
 
 def run() -> Iterator[Figure]:
     theirs, _ = _search("virtual", 1, 4000, release.cxp(release.installed()))
-    plain, runs = _search("virtual", 1, 8000)
+    plain, runs = plain_ceiling()
     what = "packets a second with every verdict right"
     ratio, target = plain / theirs, f"{OVER_RELEASE}×"
     yield Figure(
@@ -37,6 +38,12 @@ def run() -> Iterator[Figure]:
         ceiling, runs = _search(clock, slowdown, first)
         yield Figure(f"{name}: {what}, against the plain one", _rate(ceiling), _rate(plain), f"{ceiling / plain:.2g}×")
         yield _wrong_verdicts(name, runs)
+
+
+@cache
+def plain_ceiling() -> tuple[float, list[list[str]]]:
+    """On the plain virtual clock, with the verdicts of each run that was made to find it."""
+    return _search("virtual", 1, 8000)
 
 
 def _rate(packets_per_s: float) -> str:

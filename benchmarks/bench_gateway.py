@@ -1,6 +1,5 @@
 """What a gateway costs a program: in delay, and in packets a second. Both are on the plain virtual clock."""
 
-import itertools
 import shlex
 from collections.abc import Collection, Iterator
 from pathlib import Path
@@ -9,15 +8,14 @@ from typing import Any
 import numpy as np
 
 from benchmarks import Figure
-from benchmarks.bench_ceiling import MESSAGE_BYTES
+from benchmarks.bench_ceiling import MESSAGE_BYTES, plain_ceiling
 from benchmarks.emulating import parallel_pathlets, run_scenario
 from testbed.results.traces import trace_of
 
-MAX_ADDED_MS, LEAST_SHARE, OFFERED_SHARE = 0.5, 0.5, 2 / 3
+MAX_ADDED_MS, LEAST_SHARE, OFFERED_SHARE = 0.5, 0.5, 0.55
 PATHS = {"none": 1, "duplicate": 2, "fec": 5}
 NAMES = {"duplicate": "duplicates", "fec": "a 4+1 code"}
 PACKETS, FLOOD_S = 1000, 1.0
-FIRST_RATE, STEP, STEPS, STEP_S = 6000, 1000, 5, 0.5
 PROGRAM = shlex.join(["python3", "-c", Path(__file__).with_name("udp_program.py").read_text()])
 
 
@@ -49,7 +47,7 @@ def packet_rate(protection: str) -> Figure:
 
     Its receiver, the gateways and the taps use that processor too. A far larger booking would close blocks half empty.
     """
-    ceiling = stream_ceiling(protection)
+    ceiling, _ = plain_ceiling()
     offered = round(OFFERED_SHARE * ceiling)
     scenario = _scenario(
         [protection], f"flood {{TO}} {FLOOD_S} {MESSAGE_BYTES} {offered}", _mbps(offered), FLOOD_S + 0.2
@@ -61,32 +59,13 @@ def packet_rate(protection: str) -> Figure:
     is_carried = request["verdict"] == "held" and request["delivered"] == request["sent"]
     rate = request["delivered"] / (np.nanmax(delivered_ms) - np.nanmin(delivered_ms)) * 1000
     return Figure(
-        f"with {NAMES[protection]}: packets a second, against the ceiling of a test stream with that protection",
+        f"with {NAMES[protection]}: packets a second, against the unprotected test stream's ceiling",
         f"{rate:,.0f}" if is_carried else f"{request['verdict']}, {request['delivered']}/{request['sent']}",
         f"{ceiling:,.0f}",
         f"{rate / ceiling:.2f}×",
         f"{LEAST_SHARE:g}×, and none lost",
         is_carried and rate >= LEAST_SHARE * ceiling,
     )
-
-
-def stream_ceiling(protection: str) -> int:
-    """The last rate that holds, of test streams that follow each other ever faster."""
-    for first in itertools.count(FIRST_RATE, STEP * STEPS):
-        rates = range(first, first + STEP * STEPS, STEP)
-        requests = [
-            _request(protection, _mbps(rate))
-            | {"id": str(rate), "start_s": turn * (STEP_S + 0.3), "stop_s": turn * (STEP_S + 0.3) + STEP_S}
-            for turn, rate in enumerate(rates)
-        ]
-        topology = parallel_pathlets({protection: PATHS[protection]}, 20, 1000)
-        scenario = {"duration_s": requests[-1]["stop_s"], "topology": topology, "requests": requests}
-        for rate, request in zip(rates, run_scenario(scenario, slowdown=1)[1]["requests"], strict=True):
-            assert request["admitted"], request
-            if request["verdict"] != "held":
-                assert rate > FIRST_RATE, request
-                return rate - STEP
-    raise AssertionError
 
 
 def _mbps(packets_per_s: int) -> float:

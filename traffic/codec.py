@@ -7,6 +7,7 @@ protection is the same thing with blocks of one shard and no parity.
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import repeat
 
 from traffic import wire
 from traffic.reed_solomon import ReedSolomon, code_for
@@ -15,13 +16,14 @@ REMEMBERED = 1 << 14
 """How many blocks and unfinished messages a decoder keeps. Reordering beyond that reads as loss."""
 
 # Looked up once, as they are used for every packet.
-_pack_tail, _pack_piece = wire.SHARD_TAIL.pack, wire.PIECE.pack
+_pack_tail, _pack_whole, _VERSION, _DATA = wire.SHARD_TAIL.pack, wire.WHOLE.pack, wire.VERSION, wire.DATA
 _unpack_shard, _unpack_piece = wire.SHARD.unpack_from, wire.PIECE.unpack_from
+_ZEROS = repeat(b"\0")
 _BODY_AT, _CONTENT_AT = wire.SHARD.size, wire.SHARD.size + wire.PIECE.size
 
 
 class Encoder:
-    """Calls `transmit(lane, datagram)` for each shard, right after stamping it."""
+    """Calls `transmit(lane, datagram)` for each shard."""
 
     def __init__(
         self, data: int, parity: int, transmit: Callable[[int, bytes], object], piece_bytes: int = wire.PIECE_BYTES
@@ -30,50 +32,54 @@ class Encoder:
         self._data = data
         self._code = code_for(data, parity) if parity else None
         self._transmit = transmit
-        self._heads = [wire.shard_head(wire.DATA if i < data else wire.PARITY, i) for i in range(data + parity)]
-        self._bodies: list[bytes] = []
+        self._parity_heads = {lane: wire.shard_head(wire.PARITY, lane) for lane in range(data, data + parity)}
+        self._is_plain = (data, parity) == (1, 0)
+        self._datagrams: list[bytes] = []
         self._block = 0
         self._message = 0
-
-    @property
-    def waiting(self) -> int:
+        self.waiting = 0
         """How many shards of the current block have left without their parity."""
-        return len(self._bodies)
 
-    def send(self, content: bytes, handed_ns: int) -> None:
-        if len(content) <= self._piece_bytes:
-            self._add(_pack_piece(self._message, handed_ns, 0, 1, len(content)) + content)
-        else:
-            parts = [content[start : start + self._piece_bytes] for start in range(0, len(content), self._piece_bytes)]
-            for piece, part in enumerate(parts):
-                self._add(_pack_piece(self._message, handed_ns, piece, len(parts), len(part)) + part)
-        self._message += 1
+    def send(self, content: bytes, handed_ns: int, piece: int = 0, pieces: int = 1) -> None:
+        """`handed_ns` is the time now. The other arguments are for the calls with which it cuts up a long message."""
+        if (size := len(content)) > self._piece_bytes:
+            starts = range(0, size, self._piece_bytes)
+            for number, start in enumerate(starts):
+                self.send(content[start : start + self._piece_bytes], handed_ns, number, len(starts))
+            return
+        lane, block, message = self.waiting, self._block, self._message
+        sent_ns = time.time_ns() if piece else handed_ns
+        head = _pack_whole(_VERSION, _DATA, lane, 0, block, sent_ns, message, handed_ns, piece, pieces, size)
+        self._transmit(lane, datagram := head + content)
+        if piece + 1 == pieces:
+            self._message = message + 1
+        if self._is_plain:
+            self._block = block + 1
+            return
+        self._datagrams.append(datagram)
+        self.waiting = lane + 1
+        if self.waiting == self._data:
+            self.flush()
 
     def flush(self) -> None:
         """End the block. Data shards that it lacks count as zeros, and are not sent."""
-        if not self._bodies:
+        if not (filled := self.waiting):
             return
+        datagrams, self._datagrams, self.waiting = self._datagrams, [], 0
         if self._code:
-            filled, size = len(self._bodies), max(map(len, self._bodies))
-            shards = [body.ljust(size, b"\0") for body in self._bodies] + [bytes(size)] * (self._data - filled)
-            for lane, body in enumerate(self._code.encode(shards), self._data):
-                self._transmit(lane, self._heads[lane] + _pack_tail(filled, self._block, time.time_ns()) + body)
-        self._bodies.clear()
+            size = max(map(len, datagrams))
+            # Coding the shards' headers too, and cutting them off the parity, saves a copy of each shard.
+            shards = list(map(bytes.ljust, datagrams, repeat(size), _ZEROS))
+            if filled < self._data:
+                shards += [bytes(size)] * (self._data - filled)
+            for lane, coded in enumerate(self._code.encode(shards), self._data):
+                head = self._parity_heads[lane] + _pack_tail(filled, self._block, time.time_ns())
+                self._transmit(lane, head + coded[_BODY_AT:])
         self._block += 1
 
     def send_pilots(self) -> None:
-        for lane in range(len(self._heads)):
-            self._transmit(lane, wire.shard_head(wire.PILOT, lane) + _pack_tail(0, 0, time.time_ns()))
-
-    def _add(self, body: bytes) -> None:
-        lane = len(self._bodies)
-        self._transmit(lane, self._heads[lane] + _pack_tail(0, self._block, time.time_ns()) + body)
-        if len(self._heads) == 1:  # a block of its own
-            self._block += 1
-            return
-        self._bodies.append(body)
-        if lane + 1 == self._data:
-            self.flush()
+        for lane in range(self._data + len(self._parity_heads)):
+            self._transmit(lane, wire.SHARD.pack(_VERSION, wire.PILOT, lane, 0, 0, time.time_ns()))
 
 
 @dataclass(slots=True, order=True)

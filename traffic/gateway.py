@@ -7,6 +7,7 @@ port from a program.
 
 import fcntl
 import math
+import mmap
 import os
 import select
 import socket
@@ -17,8 +18,11 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
 from multiprocessing.connection import Connection
+from multiprocessing.reduction import recv_handle
 
-from traffic import timestamps, wire
+from traffic import packet_ring, wire
+from traffic.packet_key import key_of
+from traffic.packet_ring import LENGTH, NETWORK_HEADER_AT, SLOT_BYTES
 from traffic.timer import Timer
 from traffic.tunnel import Account, Entrance, Exit, Tunnel
 
@@ -28,16 +32,19 @@ Inside = Callable[[str], AbstractContextManager[None]]
 """What is opened in its block belongs to the host of that name."""
 
 _TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x1, 0x1000
-_SO_SNDBUFFORCE = 32
+_SO_SNDBUFFORCE, _SOL_PACKET, _PACKET_IGNORE_OUTGOING, _ETH_P_ALL = 32, 263, 23, 3
 _ETH_P_IP, _VERSION_AND_LENGTH, _DONT_FRAGMENT, _TTL = 0x0800, 0x45, 0x4000, 64
 _HEADERS = struct.Struct("!16sH6sH12sH2x")
 """Ethernet, IP and UDP: the two lengths and the checksum, between what never changes."""
 _PAYLOAD_AT = wire.IP_BYTES + wire.UDP_BYTES
-_READ_BYTES, _DONT_WAIT = 2048, int(socket.MSG_DONTWAIT)
-_BUSY_SHARE, _ROUNDS, _NAP_S, _BATCH = 0.5, 64, 0.0002, 16
+_READ_BYTES = 2048
+_BUSY_SHARE, _ROUNDS, _NAP_S, _BATCH = 0.5, 64, 0.001, 256
 """A gateway that took this share of the processor over so many rounds naps before each, and then reads a batch."""
-_LANE = slice(wire.ETHERNET_BYTES + 12, wire.ETHERNET_BYTES + 24)
-_PROTOCOL_AT, _SHARD_AT, _UDP = wire.ETHERNET_BYTES + 9, wire.ETHERNET_BYTES + _PAYLOAD_AT, int(socket.IPPROTO_UDP)
+_SLOTS = 2048
+_LAST_BYTE, _SHARD_AT = _SLOTS * SLOT_BYTES - 1, NETWORK_HEADER_AT + _PAYLOAD_AT
+_FRAME_HEADER_BYTES, _DESTINATION, _UDP = wire.ETHERNET_BYTES + _PAYLOAD_AT, slice(16, 20), int(socket.IPPROTO_UDP)
+_read_slot = struct.Struct(f"={4 * LENGTH}xI{NETWORK_HEADER_AT - 4 * LENGTH - 4 + 9}xB2x12s").unpack_from
+"""A frame's length, its IP protocol, and its addresses and ports."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,9 +58,15 @@ class Interface:
 
 
 @dataclass(frozen=True, slots=True)
+class Attach:
+    """Give a host its gateway. The descriptor of an `open_link`, made inside that host, follows this order."""
+
+    interface: Interface
+
+
+@dataclass(frozen=True, slots=True)
 class Open:
     tunnel: Tunnel
-    ends: tuple[Interface, Interface]
     keeps_account: bool
 
 
@@ -66,7 +79,7 @@ class Close:
 class Accounts:
     by_tunnel: dict[str, Account]
     overflows: dict[str, int]
-    """By host, the shards that found its socket full."""
+    """By host, the shards that found its ring full."""
 
 
 class _Flushes(Timer):
@@ -96,37 +109,59 @@ class _Flushes(Timer):
 class _Gateway:
     """Of one host."""
 
-    def __init__(self, interface: Interface, flushes: _Flushes) -> None:
+    def __init__(self, interface: Interface, link: socket.socket, flushes: _Flushes) -> None:
         self.tun = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
         fcntl.ioctl(self.tun, _TUNSETIFF, struct.pack("16sH22x", TUN_DEVICE.encode(), _IFF_TUN | _IFF_NO_PI))
-        self.link = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
-        timestamps.enlarge_buffer(self.link)
-        # Packets that netem is holding can still count against their sender's buffer.
-        self.link.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, 1 << 28)
-        self.link.bind((interface.device, _ETH_P_IP))
+        self.interface, self.link = interface, link
+        self._ring = mmap.mmap(link.fileno(), _SLOTS * SLOT_BYTES)
+        self._words, self._at = memoryview(self._ring).cast("I"), 0
+        link.bind((interface.device, _ETH_P_ALL))  # only such a socket gets frames before tc drops them
         self.entrances: dict[bytes, tuple[Entrance, Account | None]] = {}
         """By the address that they lead to."""
         self.exits: dict[bytes, Exit] = {}
         """By the addresses and ports of each lane."""
         self._flushes = flushes
 
-    def from_program(self) -> None:
-        packet = os.read(self.tun, _READ_BYTES)
-        if found := self.entrances.get(packet[16:20]):
-            entrance, account = found
-            due_ns = entrance.due_ns
-            if not entrance.send(packet, time.time_ns()) and account:
-                account.policed.append(hash(packet))
-            if entrance.due_ns != due_ns:
-                self._flushes.add(entrance)
+    def from_program(self, batch: range) -> bool:
+        """Return whether more than the batch may be waiting, as `from_network` does."""
+        tun, entrances, now_ns = self.tun, self.entrances, time.time_ns()
+        for _ in batch:
+            try:
+                packet = os.read(tun, _READ_BYTES)
+            except BlockingIOError:
+                return False
+            if found := entrances.get(packet[_DESTINATION]):
+                entrance, account = found
+                due_ns = entrance.due_ns
+                if not entrance.send(packet, now_ns) and account:
+                    account.policed.append(key_of(packet))
+                if entrance.due_ns is not due_ns:
+                    self._flushes.add(entrance)
+        return True
 
-    def from_network(self) -> None:
-        frame = self.link.recv(_READ_BYTES, _DONT_WAIT)
-        if (found := self.exits.get(frame[_LANE])) and frame[_PROTOCOL_AT] == _UDP:
-            due_ns = found.due_ns
-            found.receive(frame[_SHARD_AT:], time.time_ns())
-            if found.due_ns != due_ns:
-                self._flushes.add(found)
+    def from_network(self, batch: range) -> bool:
+        ring, words, exits, now_ns = self._ring, self._words, self.exits, time.time_ns()
+        for _ in batch:
+            if not words[(at := self._at) >> 2]:
+                return False
+            length, protocol, lane = _read_slot(ring, at)
+            if protocol == _UDP and (found := exits.get(lane)):
+                due_ns = found.due_ns
+                found.receive(ring, at + _SHARD_AT, length - _FRAME_HEADER_BYTES, now_ns)
+                if found.due_ns is not due_ns:
+                    self._flushes.add(found)
+            words[at >> 2], self._at = 0, (at + SLOT_BYTES) & _LAST_BYTE
+        return True
+
+
+def open_link() -> socket.socket:
+    """The socket for an `Attach`. Making it takes milliseconds, for which the gateways must not stop."""
+    link = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
+    # Packets that netem is holding can still count against their sender's buffer.
+    link.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, 1 << 28)
+    link.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+    packet_ring.map_ring(link, SLOT_BYTES, _SLOTS).close()
+    return link
 
 
 class _Gateways:
@@ -137,14 +172,14 @@ class _Gateways:
         self.flushes = _Flushes()
         self.epoll = select.epoll()
         self.epoll.register(self.flushes.descriptor, select.EPOLLIN)
-        self.readers: dict[int, Callable[[], None]] = {}
+        self.readers: dict[int, Callable[[range], bool]] = {}
 
     def open(self, order: Open) -> None:
         tunnel, account = order.tunnel, Account() if order.keeps_account else None
-        near, far = map(self._gateway, order.ends)
+        near, far = self._of_host[tunnel.source], self._of_host[tunnel.receiver]
         far_end = Exit(tunnel, partial(os.write, far.tun), account)
         far.exits.update(dict.fromkeys(_lanes(tunnel), far_end))
-        near_end = Entrance(tunnel, framed(tunnel, order.ends[0], near.link.send), time.time_ns())
+        near_end = Entrance(tunnel, framed(tunnel, near.interface, partial(os.write, near.link.fileno())), time.time_ns())
         near.entrances[socket.inet_aton(tunnel.address)] = near_end, account
         if account:
             self._accounts[tunnel.id] = account, far_end
@@ -161,17 +196,15 @@ class _Gateways:
         Waking up costs as much as a packet does. So when busy it wakes less often, as a network card interrupts less.
         """
         poll, readers, flushes = self.epoll.poll, self.readers, self.flushes
-        batch = range(_BATCH if is_busy else 1)
+        batch, may_nap = range(_BATCH if is_busy else 1), is_busy
         for _ in range(_ROUNDS):
-            if is_busy:
+            if may_nap:
                 time.sleep(_NAP_S)
+            may_nap = is_busy
             for descriptor, _ in poll(None, 64):
                 if read := readers.get(descriptor):
-                    try:
-                        for _ in batch:
-                            read()
-                    except BlockingIOError:
-                        continue
+                    if read(batch):
+                        may_nap = False
                 elif descriptor == flushes.descriptor:
                     flushes.flush_due()
                 else:
@@ -181,17 +214,15 @@ class _Gateways:
     def accounts(self) -> Accounts:
         for account, far_end in self._accounts.values():
             account.duplicates = far_end.duplicates
-        overflows = {host: timestamps.overflows(gateway.link) for host, gateway in self._of_host.items()}
+        overflows = {host: packet_ring.take_overflows(gateway.link) for host, gateway in self._of_host.items()}
         return Accounts({name: account for name, (account, _) in self._accounts.items()}, overflows)
 
-    def _gateway(self, interface: Interface) -> _Gateway:
-        if interface.host not in self._of_host:
-            with self._inside(interface.host):
-                gateway = self._of_host[interface.host] = _Gateway(interface, self.flushes)
-            for descriptor, read in (gateway.tun, gateway.from_program), (gateway.link.fileno(), gateway.from_network):
-                self.readers[descriptor] = read
-                self.epoll.register(descriptor, select.EPOLLIN)
-        return self._of_host[interface.host]
+    def attach(self, interface: Interface, link: socket.socket) -> None:
+        with self._inside(interface.host):
+            gateway = self._of_host[interface.host] = _Gateway(interface, link, self.flushes)
+        for descriptor, read in (gateway.tun, gateway.from_program), (link.fileno(), gateway.from_network):
+            self.readers[descriptor] = read
+            self.epoll.register(descriptor, select.EPOLLIN)
 
 
 def framed(tunnel: Tunnel, interface: Interface, send: Callable[[bytes], object]) -> Callable[[int, bytes], None]:
@@ -201,10 +232,17 @@ def framed(tunnel: Tunnel, interface: Interface, send: Callable[[bytes], object]
     middle, lanes = struct.pack("!2xHBB", _DONT_FRAGMENT, _TTL, socket.IPPROTO_UDP), _lanes(tunnel)
     fixed_sum, pack = sum(struct.unpack("!8H", start[-2:] + middle + lanes[0][:8])), _HEADERS.pack
 
+    heads: list[dict[int, bytes]] = [{} for _ in lanes]
+    """For each lane, by the datagram's length."""
+
     def transmit(lane: int, datagram: bytes) -> None:
-        length = _PAYLOAD_AT + len(datagram)
-        checksum = -(fixed_sum + length) % 0xFFFF
-        send(pack(start, length, middle, checksum, lanes[lane], length - wire.IP_BYTES) + datagram)
+        try:
+            send(heads[lane][len(datagram)] + datagram)
+        except KeyError:
+            length = _PAYLOAD_AT + len(datagram)
+            checksum = -(fixed_sum + length) % 0xFFFF
+            heads[lane][len(datagram)] = pack(start, length, middle, checksum, lanes[lane], length - wire.IP_BYTES)
+            transmit(lane, datagram)
 
     return transmit
 
@@ -214,7 +252,7 @@ def _lanes(tunnel: Tunnel) -> list[bytes]:
     return [addresses + struct.pack("!HH", port, tunnel.port) for port in tunnel.source_ports]
 
 
-def serve(orders: "Connection[Accounts | None, Open | Close | None]", inside: Inside) -> None:
+def serve(orders: "Connection[Accounts | None, Attach | Open | Close | None]", inside: Inside) -> None:
     """Answer None to each order, once it is carried out. At None, answer with the accounts, and end."""
     gateways = _Gateways(inside)
     gateways.epoll.register(orders, select.EPOLLIN)
@@ -225,6 +263,8 @@ def serve(orders: "Connection[Accounts | None, Open | Close | None]", inside: In
         is_busy = not has_order and time.thread_time_ns() - used_ns > _BUSY_SHARE * (time.monotonic_ns() - began_ns)
         if has_order:
             match orders.recv():
+                case Attach(interface):
+                    gateways.attach(interface, socket.socket(fileno=recv_handle(orders)))
                 case Open() as order:
                     gateways.open(order)
                 case Close(tunnel):

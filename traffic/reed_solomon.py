@@ -17,7 +17,7 @@ Matrix = list[list[int]]
 _Repair = tuple[list[int], tuple[int, ...], list[bytes]]
 """The places of the missing data shards and of those to use, and the tables."""
 _REMEMBERED = 4096
-_add_up = np.bitwise_xor.reduce
+_add_up, _BYTE = np.bitwise_xor.reduce, np.dtype(np.uint8)
 
 
 class ReedSolomon:
@@ -95,9 +95,10 @@ def _tables(matrix: Matrix) -> list[bytes]:
 def _multiply(tables: Sequence[bytes], shards: Sequence[bytes]) -> list[bytes]:
     """The product of the shards with each row of tables, and last the sum of those products and the shards."""
     count, size = len(shards), len(shards[0])
-    rows = len(tables) // count
+    if not (rows := len(tables) // count):
+        return [_add_up(np.ndarray((count, size), _BYTE, b"".join(shards))).tobytes()]
     terms = b"".join([*map(bytes.translate, [*shards] * rows, tables), *shards])
-    sums = _add_up(np.ndarray((rows + 1, count, size), np.uint8, terms), 1)
+    sums = _add_up(np.ndarray((rows + 1, count, size), _BYTE, terms), 1)
     last, products = sums[rows], []
     for row in range(rows):
         product = sums[row]

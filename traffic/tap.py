@@ -1,22 +1,35 @@
 """One process that notes when programs' packets pass a device, by the kernel's own times. It touches no packet.
 
-A packet is known by the `hash` of all its bytes, which the network leaves as they are.
+The kernel copies each packet into a ring, and NumPy reads many of the ring's slots at a time.
 """
 
+import math
 import select
 import socket
-import struct
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 
-from traffic import timestamps
+import numpy as np
+from numpy.typing import NDArray
+
+from traffic import packet_ring
 from traffic.gateway import TUN_DEVICE, Inside
+from traffic.packet_key import WORD_BYTES, keys_of
+from traffic.packet_ring import LENGTH, NANOSECONDS, NETWORK_HEADER_AT, SECONDS, SLOT_BYTES, STATUS
 
 NAP_S = 0.02
 MAX_PACKETS = 10_000_000
 """In all. Later ones count as missed."""
-_ETH_P_ALL, _VERSION_AND_LENGTH, _UDP = 3, 0x45, 17
-_PORTS = struct.Struct("!HH")
+BATCHES = 8
+"""In a ring. Packets are read once a batch of them waits."""
+MIN_SLOTS, MAX_SLOTS, ALL_SLOTS = 1 << 9, 1 << 13, 1 << 17
+"""Of one ring, and of all rings together."""
+_PACKET_AT = NETWORK_HEADER_AT // 4
+_ETH_P_ALL, _VERSION_AND_LENGTH, _UDP, _FRAGMENT_OFFSET = 3, 0x45, 17, 0x1FFF
+
+Slots = NDArray[np.uint32]
+"""A row of 32-bit words for each slot of a ring."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,62 +56,99 @@ class Seen:
 @dataclass(frozen=True, slots=True)
 class TapJob:
     inside: Inside
+    devices: Collection[tuple[str, str]]
+    """Each host and device that may be watched. Their rings are made first, as that is too slow for mid-run."""
     lane_ports: range
     stream_ports: range
     """UDP from one of those ports to one of these is a test stream's or a gateway's."""
 
 
-class _Tap:
-    def __init__(self, device: str, job: TapJob) -> None:
-        self.socket = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM)
-        timestamps.stamp_arrivals(self.socket)
-        self.socket.bind((device, _ETH_P_ALL))
-        self.seen: dict[bytes, Seen] = {}
-        self._job = job
-        self._has_shards = device != TUN_DEVICE
+class Tap:
+    """Reads one device's ring. With `shard_ports`, it passes over UDP from one of the first to one of the second."""
 
-    def read(self, has_room: bool) -> int:
-        count, lane_ports, stream_ports = 0, self._job.lane_ports, self._job.stream_ports
-        for packet, at_ns in timestamps.drain(self.socket):
-            if not (seen := self.seen.get(packet[12:20])):
-                continue
-            if self._has_shards and packet[9] == _UDP and _starts_with_ports(packet):
-                source_port, port = _PORTS.unpack_from(packet, 20)
-                if source_port in lane_ports and port in stream_ports:
-                    continue
+    def __init__(self, slots: Slots, shard_ports: tuple[range, range] | None) -> None:
+        self._slots, self._shard_ports = slots, shard_ports
+        self._seen: dict[int, Seen] = {}
+        self._at = 0
+
+    def watch(self, source_address: str, address: str) -> Seen:
+        addresses = socket.inet_aton(source_address) + socket.inet_aton(address)
+        return self._seen.setdefault(int(np.frombuffer(addresses, np.uint64)[0]), Seen())
+
+    def read(self, *, has_room: bool = True, only_batches: bool = False) -> int:
+        """Return how many packets it noted. It goes round the ring at most once."""
+        count, slots, batch = 0, self._slots, len(self._slots) // BATCHES
+        for _ in range(BATCHES + 1):
+            end = self._at - self._at % batch + batch
+            if not slots[end - 1 if only_batches else self._at, STATUS]:
+                break
+            statuses = slots[self._at : end, STATUS]
+            ready = slots[self._at : end if statuses.all() else self._at + int(statuses.argmin())]
+            longest = math.ceil(ready[:, LENGTH].max() / WORD_BYTES) * WORD_BYTES
+            packets = ready.view(np.uint8)[:, NETWORK_HEADER_AT : NETWORK_HEADER_AT + longest]
+            count += self._note(ready, keys_of(packets), has_room)
+            packets[:] = 0  # or a shorter packet's key would take in what this one left behind
+            ready[:, STATUS] = 0
+            self._at = (self._at + len(ready)) % len(slots)
+        return count
+
+    def _note(self, slots: Slots, keys: NDArray[np.uint64], has_room: bool) -> int:
+        addresses = slots[:, _PACKET_AT + 3 : _PACKET_AT + 5].copy().view(np.uint64)[:, 0]
+        if self._shard_ports:
+            addresses[_are_shards(slots, *self._shard_ports)] = 0
+        times_ns = slots[:, SECONDS].astype(np.int64) * 1_000_000_000 + slots[:, NANOSECONDS]
+        count = 0
+        for pair in self._seen.keys() & addresses.tolist():
+            seen, places = self._seen[pair], np.flatnonzero(addresses == pair)
             if has_room:
-                seen.keys.append(hash(packet))
-                seen.times_ns.append(at_ns)
-                seen.sizes.append(len(packet))
-                count += 1
+                seen.keys += keys[places].tolist()
+                seen.times_ns += times_ns[places].tolist()
+                seen.sizes += slots[places, LENGTH].tolist()
+                count += len(places)
             else:
-                seen.missed += 1
+                seen.missed += len(places)
         return count
 
 
-def _starts_with_ports(packet: bytes) -> bool:
-    """It has no IP options, and is no later fragment."""
-    return packet[0] == _VERSION_AND_LENGTH and len(packet) >= 24 and not (packet[6] & 0x1F or packet[7])
+def _are_shards(slots: Slots, lane_ports: range, stream_ports: range) -> NDArray[np.bool_]:
+    """A shard has no IP options, and is no later fragment."""
+    headers = slots[:, _PACKET_AT : _PACKET_AT + 6].copy()
+    octets, pairs = headers.view(np.uint8), headers.view(">u2")
+    found: NDArray[np.bool_] = (octets[:, 0] == _VERSION_AND_LENGTH) & (octets[:, 9] == _UDP)
+    found &= pairs[:, 3] & _FRAGMENT_OFFSET == 0
+    for ports, wanted in (pairs[:, 10], lane_ports), (pairs[:, 11], stream_ports):
+        found &= (wanted.start <= ports) & (ports < wanted.stop)
+    return found
+
+
+def _open(job: TapJob, host: str, device: str) -> tuple[socket.socket, Tap]:
+    """The socket takes nothing until it is bound."""
+    count = min(max(ALL_SLOTS >> (len(job.devices) - 1).bit_length(), MIN_SLOTS), MAX_SLOTS)
+    with job.inside(host):
+        sock = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM)
+    ring = packet_ring.map_ring(sock, SLOT_BYTES, count)
+    shard_ports = None if device == TUN_DEVICE else (job.lane_ports, job.stream_ports)
+    return sock, Tap(np.ndarray((count, SLOT_BYTES // 4), np.uint32, ring), shard_ports)
 
 
 def serve(orders: "Connection[dict[Watch, Seen] | None, Watch | None]", job: TapJob) -> None:
-    """Answer None to each `Watch`, once watching. At None, answer with all that was seen, and end."""
-    taps: dict[tuple[str, str], _Tap] = {}
+    """Answer None once ready, and to each `Watch` once watching. At None, answer with all that was seen, and end."""
+    taps = {place: _open(job, *place) for place in job.devices}
     watched: dict[Watch, Seen] = {}
     count = 0
+    orders.send(None)
     while True:
         has_order = select.select([orders], (), (), NAP_S)[0]
-        count += sum(tap.read(count < MAX_PACKETS) for tap in taps.values())
+        count += sum(tap.read(has_room=count < MAX_PACKETS, only_batches=not has_order) for _, tap in taps.values())
         if not has_order:
             continue
         if (watch := orders.recv()) is None:
             break
-        if (watch.host, watch.device) not in taps:
-            with job.inside(watch.host):
-                taps[watch.host, watch.device] = _Tap(watch.device, job)
-        addresses = socket.inet_aton(watch.source_address) + socket.inet_aton(watch.address)
-        watched[watch] = taps[watch.host, watch.device].seen.setdefault(addresses, Seen())
+        sock, tap = taps[watch.host, watch.device]
+        sock.bind((watch.device, _ETH_P_ALL))
+        watched[watch] = tap.watch(watch.source_address, watch.address)
         orders.send(None)
+    overflows = {place: packet_ring.take_overflows(sock) for place, (sock, _) in taps.items()}
     for watch, seen in watched.items():
-        seen.missed += timestamps.overflows(taps[watch.host, watch.device].socket)
+        seen.missed += overflows[watch.host, watch.device]
     orders.send(watched)

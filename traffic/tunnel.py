@@ -7,13 +7,22 @@ import heapq
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from mmap import mmap
+from struct import Struct
 
 from traffic import wire
-from traffic.codec import REMEMBERED, Decoder, Encoder, Message
+from traffic.codec import REMEMBERED, Decoder, Encoder
+from traffic.packet_key import key_of
 
 TUNNEL_BYTES = wire.IP_BYTES + wire.UDP_BYTES
 """What a message costs beyond a test stream's: the program's own IP and UDP headers travel inside ours."""
-_OUTER_BYTES = wire.ETHERNET_BYTES + wire.MPLS_BYTES + wire.IP_BYTES + wire.UDP_BYTES
+_HEADER_BYTES = float(wire.HEADER_BYTES)
+_MAX_BYTES, _PILOT_BYTES = _HEADER_BYTES + wire.MTU_BYTES, _HEADER_BYTES - wire.PIECE.size
+_DATA, _PARITY = wire.VERSION << 8 | wire.DATA, wire.VERSION << 8 | wire.PARITY
+_CONTENT_AT = wire.WHOLE.size
+_peek = Struct("!HxBI8xI").unpack_from
+"""A shard's version and kind as one number, `filled`, its block, and in a data shard its message."""
+_NEW, _COMPLETE = list[bytes](), list[bytes]()
 _METER_STEP_NS = 2_000_000
 """A switch refills its meter once a millisecond, so it may be behind by this much."""
 
@@ -43,7 +52,7 @@ class Tunnel:
 
 @dataclass(slots=True)
 class Account:
-    """What a tunnel's gateways did beyond passing packets on. A packet is known by its `hash`."""
+    """What a tunnel's gateways did beyond passing packets on. A packet is known by its `key_of`."""
 
     policed: list[int] = field(default_factory=list)
     """The packets that were beyond the booking."""
@@ -60,42 +69,45 @@ class Entrance:
     """
 
     def __init__(self, tunnel: Tunnel, transmit: Callable[[int, bytes], object], now_ns: int) -> None:
-        self._transmit = transmit
-        self._encoder = Encoder(tunnel.data, tunnel.parity, self._spend, piece_bytes=wire.MTU_BYTES)
-        self._block_ns = tunnel.block_ns
-        self._bytes_per_ns = tunnel.rate_kbps / 8e6
-        self._depth = tunnel.burst_kbit * 125 - _METER_STEP_NS * self._bytes_per_ns - wire.HEADER_BYTES
-        self._full_at_ns = [0.0] * (tunnel.data + tunnel.parity)
-        """When each lane's bucket will be full again, counted from `_began_ns`."""
-        self._began_ns, self._now_ns = now_ns, 0.0
+        self._encoder = Encoder(tunnel.data, tunnel.parity, transmit, piece_bytes=wire.MTU_BYTES)
+        self._block_ns, self._is_coded = tunnel.block_ns, tunnel.parity > 0
+        self._began_ns, self._bytes_per_ns = now_ns, tunnel.rate_kbps / 8e6
+        self._depth = tunnel.burst_kbit * 125 - _METER_STEP_NS * self._bytes_per_ns
+        self._spent = [_PILOT_BYTES] * tunnel.data
+        """For each data lane, its bytes since `_began_ns`, and the bytes that a full bucket let go unused."""
+        self._parity_spent = _PILOT_BYTES
+        """The same for each parity lane. They all carry shards as long as their block's longest."""
+        self._longest = 0.0
         self.due_ns = math.inf
         """When the open block has to be flushed."""
         self._encoder.send_pilots()
 
     def send(self, packet: bytes, now_ns: int) -> bool:
         """False if it is beyond the booking, and was dropped."""
-        if now_ns >= self.due_ns:
+        encoder = self._encoder
+        if encoder.waiting and now_ns >= self.due_ns:
             self.flush(now_ns)
-        encoder, full_at_ns = self._encoder, self._full_at_ns
-        self._now_ns = float(now_ns - self._began_ns)
-        # Parity is as long as its block's longest packet, and all parity lanes carry the same.
-        size = len(packet)
-        latest_ns = self._now_ns + (self._depth - size) / self._bytes_per_ns
-        if size > wire.MTU_BYTES or full_at_ns[encoder.waiting] > latest_ns or full_at_ns[-1] > latest_ns:
+        lane, size = encoder.waiting, _HEADER_BYTES + len(packet)
+        earned = self._bytes_per_ns * (now_ns - self._began_ns)
+        spent, most = self._spent[lane], earned + self._depth - size
+        if spent > most or self._parity_spent > most or size > _MAX_BYTES:
             return False
+        self._spent[lane] = (spent if spent > earned else earned) + size  # max() is slow
         encoder.send(packet, now_ns)
-        if (waiting := encoder.waiting) < 2:
-            self.due_ns = now_ns + self._block_ns if waiting else math.inf
+        if self._is_coded:
+            if size > self._longest:
+                self._longest = size
+            if not encoder.waiting:
+                self.flush(now_ns)
+            elif not lane:
+                self.due_ns = now_ns + self._block_ns
         return True
 
     def flush(self, now_ns: int) -> None:
-        self._now_ns, self.due_ns = now_ns - self._began_ns, math.inf
         self._encoder.flush()
-
-    def _spend(self, lane: int, datagram: bytes) -> None:
-        self._transmit(lane, datagram)
-        from_ns = self._full_at_ns[lane] if self._full_at_ns[lane] > self._now_ns else self._now_ns  # max() is slow
-        self._full_at_ns[lane] = from_ns + (len(datagram) + _OUTER_BYTES) / self._bytes_per_ns
+        spent, earned = self._parity_spent, self._bytes_per_ns * (now_ns - self._began_ns)
+        self._parity_spent = (spent if spent > earned else earned) + self._longest
+        self._longest, self.due_ns = 0.0, math.inf
 
 
 class Exit:
@@ -105,46 +117,86 @@ class Exit:
     """
 
     def __init__(self, tunnel: Tunnel, deliver: Callable[[bytes], object], account: Account | None = None) -> None:
-        self._decoder = Decoder(tunnel.data, tunnel.parity)
+        self._data, self._is_coded, self._decoder = tunnel.data, tunnel.parity > 0, Decoder(tunnel.data, tunnel.parity)
+        self._blocks: dict[int, list[bytes] | None] = {}
+        """Each block's data shards, until it is `_COMPLETE`. None once the decoder has them, to rebuild the rest."""
         self._deliver = deliver
         self._account = account
+        self._rebuilt_keys: dict[int, int] = {}
+        """By message, until its own shard comes."""
         self._newest = [-1] * REMEMBERED
         """By the remainder of a message's number, the highest number that has come."""
         self._reorder_ns = tunnel.reorder_ns
-        self._waiting: list[Message] = []
-        """A heap, by number."""
+        self._waiting: list[tuple[int, int, bytes]] = []
+        """A heap of numbers, each with the time when it stops waiting and its packet."""
         self._next = 0
         self.due_ns = math.inf
         """When the first packet that waits has to be flushed."""
+        self.duplicates = 0
 
-    @property
-    def duplicates(self) -> int:
-        return self._decoder.duplicates
+    def receive(self, memory: bytes | mmap, at: int, length: int, now_ns: int) -> None:
+        """Take the shard that lies in `memory` from `at` on.
 
-    def receive(self, datagram: bytes, now_ns: int) -> None:
-        if not (arrival := self._decoder.feed(datagram)):
+        Most blocks arrive whole, and never meet the decoder, which costs several times as much as this.
+        """
+        if length < _CONTENT_AT:
             return
-        newest, account = self._newest, self._account
-        for message in arrival[2]:
-            number = message.number
-            if number > newest[number % REMEMBERED]:
-                newest[number % REMEMBERED] = number
-                if self._reorder_ns:
-                    heapq.heappush(self._waiting, message)
+        kind, filled, block, number = _peek(memory, at)
+        if kind == _DATA:
+            if number <= self._newest[place := number % REMEMBERED]:
+                if self._account and number in self._rebuilt_keys:
+                    self._account.rebuilt[self._rebuilt_keys.pop(number)] = now_ns
                 else:
-                    self._deliver(message.content)
-                if message.rebuilt and account:
-                    account.rebuilt[hash(message.content)] = None
-            elif account and (key := hash(message.content)) in account.rebuilt:
-                account.rebuilt[key] = now_ns
-        if self._waiting:
-            self.flush(now_ns)
+                    self.duplicates += 1
+                return
+            self._newest[place] = number
+            packet = memory[at + _CONTENT_AT : at + length]
+            if self._reorder_ns:
+                self._deliver_in_order(number, wire.PIECE.unpack_from(memory, at + wire.SHARD.size)[1], packet, now_ns)
+            else:
+                self._deliver(packet)
+        elif kind != _PARITY:
+            return
+        if not self._is_coded:
+            return
+        if (held := self._blocks.get(block, _NEW)) is _COMPLETE:
+            return
+        if held is _NEW:
+            held = self._blocks[block] = []
+            self._blocks.pop(block - REMEMBERED, None)
+        if held is None:
+            self._decode([memory[at : at + length]], now_ns)
+        elif len(held) + (kind == _DATA) == (filled or self._data):
+            self._blocks[block] = _COMPLETE
+        else:
+            held.append(memory[at : at + length])
+            if kind == _PARITY:
+                self._blocks[block] = None
+                self._decode(held, now_ns)
 
     def flush(self, now_ns: float) -> None:
         """Deliver the packets whose turn it is, and those that can wait no longer."""
         waiting = self._waiting
-        while waiting and (waiting[0].number <= self._next or waiting[0].handed_ns + self._reorder_ns <= now_ns):
-            message = heapq.heappop(waiting)
-            self._next = max(self._next, message.number + 1)
-            self._deliver(message.content)
-        self.due_ns = waiting[0].handed_ns + self._reorder_ns if waiting else math.inf
+        while waiting and (waiting[0][0] <= self._next or waiting[0][1] <= now_ns):
+            number, _, packet = heapq.heappop(waiting)
+            self._next = max(self._next, number + 1)
+            self._deliver(packet)
+        self.due_ns = waiting[0][1] if waiting else math.inf
+
+    def _decode(self, shards: list[bytes], now_ns: int) -> None:
+        for arrival in filter(None, map(self._decoder.feed, shards)):
+            for message in arrival[2]:
+                if (number := message.number) <= self._newest[number % REMEMBERED]:
+                    continue
+                self._newest[number % REMEMBERED] = number
+                if self._reorder_ns:
+                    self._deliver_in_order(number, message.handed_ns, message.content, now_ns)
+                else:
+                    self._deliver(message.content)
+                if self._account:
+                    key = self._rebuilt_keys[number] = key_of(message.content)
+                    self._account.rebuilt[key] = None
+
+    def _deliver_in_order(self, number: int, handed_ns: int, packet: bytes, now_ns: int) -> None:
+        heapq.heappush(self._waiting, (number, handed_ns + self._reorder_ns, packet))
+        self.flush(now_ns)

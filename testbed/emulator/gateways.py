@@ -3,13 +3,15 @@
 import socket
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
+from ipaddress import IPv4Address
 from pathlib import Path
 
 from controller.broker.events import LedgerEntry
 from controller.model.request_fields import MAX_PATHS
 from controller.model.wiring import FIRST_LANE_PORT, FIRST_STREAM_PORT, MAX_LANES
 from controller.openflow.rules import meter_settings
-from testbed.emulator import namespaces
+from testbed.emulator import bpf, namespaces
+from testbed.emulator.bpf import Instruction
 from testbed.emulator.emulator import Emulator
 from testbed.emulator.external_commands import run
 from testbed.emulator.layout import GATEWAY, GATEWAY_MAC
@@ -17,20 +19,23 @@ from testbed.emulator.nodes import TRUNK_MTU
 from testbed.emulator.processes import Priority, Worker
 from testbed.scenario.model import Traffic
 from traffic import gateway
-from traffic.gateway import TUN_DEVICE, Accounts, Close, Interface, Open
+from traffic.gateway import TUN_DEVICE, Accounts, Attach, Close, Interface, Open
 from traffic.tunnel import Tunnel
-from traffic.wire import MTU_BYTES
+from traffic.wire import ETHERNET_BYTES, IP_BYTES, MTU_BYTES
 
 LANE_PORTS = range(FIRST_LANE_PORT, FIRST_LANE_PORT + MAX_PATHS)
 STREAM_PORTS = range(FIRST_STREAM_PORT, FIRST_STREAM_PORT + MAX_LANES)
 _BEFORE_THE_BOUND_MS = 2.0
 """When a gateway stops waiting for an earlier packet. It is within the default margin, so no repair is cut short."""
 _TABLE = 100
-_FROM_A_LANE = f"ipproto {socket.IPPROTO_UDP:d} sport {LANE_PORTS[0]}-{LANE_PORTS[-1]}"
+_OF_A_STREAM = (
+    f"ipproto {socket.IPPROTO_UDP:d} sport {LANE_PORTS[0]}-{LANE_PORTS[-1]} dport {STREAM_PORTS[0]}-{STREAM_PORTS[-1]}"
+)
 
 
 class Gateways:
-    def __init__(self, emulator: Emulator, *, keeps_accounts: bool) -> None:
+    def __init__(self, emulator: Emulator, *, keeps_accounts: bool, hosts: Iterable[str] = ()) -> None:
+        """`hosts` get their gateways now, and any other with its first tunnel, which takes tens of milliseconds."""
         if not Path("/dev/net/tun").exists():
             run("modprobe", "tun")
         self._emulator = emulator
@@ -38,7 +43,10 @@ class Gateways:
         self._hosts = Hosts(emulator)
         self._worker = Worker("gateway", gateway.serve, self._hosts.inside, Priority.SENDER)
         self._prepared: set[str] = set()
+        self._senders: set[str] = set()
         self._open: set[Tunnel] = set()
+        for host in hosts:
+            self._prepare(host)
 
     def carry(self, bookings: Iterable[tuple[Traffic, LedgerEntry]]) -> None:
         """From now on, just these bookings have a tunnel. No two may lead the same way between the same ends."""
@@ -47,8 +55,9 @@ class Gateways:
             self._route("del", tunnel)
             self._order(Close(tunnel))
         for tunnel in sorted(wanted - self._open, key=lambda tunnel: tunnel.port):
-            ends = self._interface(tunnel.source), self._interface(tunnel.receiver)
-            self._order(Open(tunnel, ends, self._keeps_accounts))
+            self._prepare(tunnel.source)
+            self._prepare(tunnel.receiver)
+            self._order(Open(tunnel, self._keeps_accounts))
             self._route("add", tunnel)
         self._open = wanted
 
@@ -60,8 +69,10 @@ class Gateways:
     def collect(self) -> Accounts:
         """This ends the gateways, their devices and their rules, so that the network can serve again."""
         self.carry(())
+        for host in self._senders:
+            self._run(host, "ip", *(f"rule del priority {priority}" for priority in (30, 40)))
         for host in self._prepared:
-            self._configure(host, "rule add priority 0 table local", *(f"rule del priority {n}" for n in (20, 30, 40)))
+            self._run(host, "tc", f"qdisc del dev {self._hosts.device(host)} ingress")
         accounts = self._order(None)
         assert accounts
         return accounts
@@ -86,34 +97,56 @@ class Gateways:
             round(max(request.receivers[0].latency_ms - _BEFORE_THE_BOUND_MS, 0) * 1e6) if in_order else 0,
         )
 
-    def _interface(self, host: str) -> Interface:
-        return Interface(host, self._hosts.device(host), self._emulator.layout.hosts[host].mac, GATEWAY_MAC)
-
     def _route(self, verb: str, tunnel: Tunnel) -> None:
         """The receiver's kernel must neither deliver the shards to a program nor answer that their port is closed."""
-        shards = f"from {tunnel.source_address} iif {self._hosts.device(tunnel.receiver)} {_FROM_A_LANE}"
-        self._configure(tunnel.receiver, f"rule {verb} priority 10 {shards} dport {tunnel.port} blackhole")
-        way = f"{tunnel.address}/32 dev {TUN_DEVICE} src {tunnel.source_address}"
-        self._configure(tunnel.source, f"route {verb} {way} table {_TABLE}")
+        where = f"dev {self._hosts.device(tunnel.receiver)} ingress protocol ip prio 1 handle {tunnel.port}"
+        drop = f" direct-action {bpf.bytecode(_drop_shards(tunnel))}" if verb == "add" else ""
+        self._run(tunnel.receiver, "tc", f"filter {verb} {where} bpf{drop}")
+        lines = [f"route {verb} {tunnel.address}/32 dev {TUN_DEVICE} src {tunnel.source_address} table {_TABLE}"]
+        if tunnel.source not in self._senders:
+            self._senders.add(tunnel.source)
+            lines += f"rule add priority 30 {_OF_A_STREAM} table main", f"rule add priority 40 table {_TABLE}"
+        self._run(tunnel.source, "ip", *lines)
 
-    def _configure(self, host: str, *commands: str) -> None:
-        lines, device = list(commands), self._hosts.device(host)
+    def _prepare(self, host: str) -> None:
+        if host in self._prepared:
+            return
+        self._prepared.add(host)
+        device = self._hosts.device(host)
+        with self._hosts.inside(host), gateway.open_link() as link:
+            self._worker.send(Attach(Interface(host, device, self._emulator.layout.hosts[host].mac, GATEWAY_MAC)))
+            self._worker.send_descriptor(link.fileno())
+            self._worker.receive()
+            for name in ("all", TUN_DEVICE):  # the way back may be another device
+                Path("/proc/sys/net/ipv4/conf", name, "rp_filter").write_text("0")
+            Path("/proc/sys/net/ipv4/conf", TUN_DEVICE, "accept_local").write_text("1")  # it saves a route look-up
+        self._run(
+            host,
+            "ip",
+            f"link set dev {TUN_DEVICE} mtu {MTU_BYTES} txqueuelen 10000 up",
+            # The link gets room for the gateway's headers, and programs keep the MTU that they had.
+            f"link set dev {device} mtu {TRUNK_MTU}",
+            f"route replace default via {GATEWAY} dev {device} onlink mtu {MTU_BYTES}",
+        )
+        self._run(host, "tc", f"qdisc add dev {device} ingress", f"qdisc replace dev {TUN_DEVICE} root noqueue")
+
+    def _run(self, host: str, program: str, *lines: str) -> None:
         with self._hosts.inside(host):
-            if host not in self._prepared:
-                self._prepared.add(host)
-                for name in ("all", TUN_DEVICE):  # the way back may be another device
-                    Path("/proc/sys/net/ipv4/conf", name, "rp_filter").write_text("0")
-                lines[:0] = (
-                    f"link set dev {TUN_DEVICE} mtu {MTU_BYTES} txqueuelen 10000 up",
-                    # The link gets room for the gateway's headers, and programs keep the MTU that they had.
-                    f"link set dev {device} mtu {TRUNK_MTU}",
-                    f"route replace default via {GATEWAY} dev {device} onlink mtu {MTU_BYTES}",
-                    "rule add priority 20 table local",
-                    "rule del priority 0",
-                    f"rule add priority 30 {_FROM_A_LANE} dport {STREAM_PORTS[0]}-{STREAM_PORTS[-1]} table main",
-                    f"rule add priority 40 table {_TABLE}",
-                )
-            run("ip", "-batch", "-", lines=lines)
+            run(program, "-batch", "-", lines=lines)
+
+
+def _drop_shards(tunnel: Tunnel) -> bpf.Program:
+    ip_at, udp_at = ETHERNET_BYTES, ETHERNET_BYTES + IP_BYTES
+    code: list[Instruction | str] = []
+    for load, at, wanted in (
+        (bpf.LOAD_8, ip_at + 9, int(socket.IPPROTO_UDP)),
+        (bpf.LOAD_32, ip_at + 12, int(IPv4Address(tunnel.source_address))),
+        (bpf.LOAD_16, udp_at + 2, tunnel.port),
+    ):
+        code += Instruction(load, at), Instruction(bpf.IF_EQUAL, wanted, if_false="other")
+    code += Instruction(bpf.LOAD_16, udp_at), Instruction(bpf.SUBTRACT, FIRST_LANE_PORT)
+    code += Instruction(bpf.IF_AT_LEAST, len(tunnel.source_ports), if_true="other"), Instruction(bpf.RETURN, bpf.DROP)
+    return bpf.assemble([*code, "other", Instruction(bpf.RETURN, bpf.NEXT_FILTER)])
 
 
 class Hosts:

@@ -15,18 +15,36 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from controller.model.wiring import FIRST_LANE_PORT, FIRST_STREAM_PORT, MAX_LANES
+from testbed.emulator.bpf import (
+    A_TO_X,
+    ADD,
+    DIVIDE,
+    DROP,
+    IF_ANY_BIT,
+    IF_AT_LEAST,
+    IF_EQUAL,
+    JUMP,
+    LOAD_8,
+    LOAD_16,
+    LOAD_32,
+    LOAD_LENGTH,
+    MODULO,
+    MULTIPLY,
+    PASS,
+    RECALL,
+    RECALL_X,
+    RETURN,
+    SHIFT_RIGHT,
+    STORE,
+    SUBTRACT,
+    WITH_X,
+    XOR,
+    Instruction,
+    Program,
+    assemble,
+)
 from traffic import wire
 
-DROP, PASS = 2, 3
-"""The program's results: tc's TC_ACT_SHOT, and TC_ACT_PIPE, which goes on to the filter's next action."""
-
-# Opcodes, from linux/filter.h. A is the accumulator, X the index register, and K the instruction's constant.
-_LOAD_32, _LOAD_16, _LOAD_8, _LOAD_LENGTH, _RECALL, _RECALL_X = 0x20, 0x28, 0x30, 0x80, 0x60, 0x61
-_STORE, _A_TO_X, _RETURN = 0x02, 0x07, 0x06
-_ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _SHIFT_RIGHT, _MODULO, _XOR = 0x04, 0x14, 0x24, 0x34, 0x74, 0x94, 0xA4
-_JUMP, _IF_EQUAL, _IF_AT_LEAST, _IF_ANY_BIT = 0x05, 0x15, 0x35, 0x45
-_WITH_X = 0x08
-"""Added to an opcode, it takes X instead of K."""
 _RANDOM = 0xFFFFF000 + 56
 """Loading from this offset gives a random number."""
 
@@ -48,23 +66,15 @@ class Loss(NamedTuple):
     """The mean number of packets lost in a row. It is never below that of independent losses."""
 
 
-class _Instruction(NamedTuple):
-    code: int
-    constant: int = 0
-    if_true: str = ""
-    if_false: str = ""
-    """Labels to jump to. Without one, the next instruction follows."""
-
-
-_Code = Iterator[_Instruction | str]
+_Code = Iterator[Instruction | str]
 """Instructions, with labels between them."""
-_I = _Instruction
+_I = Instruction
 
 
-def loss_program(loss: Loss, seed: str, *, labelled: bool = True) -> list[tuple[int, int, int, int]]:
-    """As the kernel's `sock_filter`s, for frames with one MPLS label or none. Programs of two seeds are independent."""
+def loss_program(loss: Loss, seed: str, *, labelled: bool = True) -> Program:
+    """For frames with one MPLS label or none. Programs of two seeds are independent."""
     salt = int.from_bytes(hashlib.blake2s(seed.encode(), digest_size=4).digest())
-    return _assemble([*_identify(labelled), *_decide(loss, salt)])
+    return assemble([*_identify(labelled), *_decide(loss, salt)])
 
 
 def _identify(labelled: bool) -> _Code:
@@ -72,38 +82,38 @@ def _identify(labelled: bool) -> _Code:
     inner = wire.ETHERNET_BYTES + wire.MPLS_BYTES * labelled
     transport, probe_serial_end = inner + wire.IP_BYTES, inner + wire.PROBE.size - 8
     shard = transport + wire.UDP_BYTES
-    yield from (_I(_LOAD_LENGTH), _I(_IF_AT_LEAST, transport, if_false="unnumbered"))
-    yield from (_I(_LOAD_8, inner), _I(_IF_EQUAL, wire.VERSION, if_false="not a probe"))
-    yield from (_I(_STORE, _FLOW), _I(_LOAD_32, probe_serial_end - 4), _I(_JUMP, if_true="numbered"))
+    yield from (_I(LOAD_LENGTH), _I(IF_AT_LEAST, transport, if_false="unnumbered"))
+    yield from (_I(LOAD_8, inner), _I(IF_EQUAL, wire.VERSION, if_false="not a probe"))
+    yield from (_I(STORE, _FLOW), _I(LOAD_32, probe_serial_end - 4), _I(JUMP, if_true="numbered"))
 
     yield "not a probe"
-    yield _I(_IF_EQUAL, _PLAIN_IPV4, if_false="unnumbered")
-    yield from (_I(_LOAD_32, inner + 12), *_hash(), _I(_STORE, _FLOW), _I(_LOAD_32, inner + 16), *_add_to_flow())
-    yield from (_I(_LOAD_16, inner + 6), _I(_IF_ANY_BIT, 0x3FFF, if_true="by IP id"))  # a fragment
-    yield from (_I(_LOAD_LENGTH), _I(_IF_AT_LEAST, shard, if_false="by IP id"))
-    yield from (_I(_LOAD_8, inner + 9), _I(_IF_EQUAL, _ICMP, if_false="not ICMP"))
-    yield from (_I(_LOAD_8, transport), _I(_IF_EQUAL, _ECHO_REQUEST, if_true="ping"))
-    yield _I(_IF_EQUAL, _ECHO_REPLY, if_false="by IP id")
+    yield _I(IF_EQUAL, _PLAIN_IPV4, if_false="unnumbered")
+    yield from (_I(LOAD_32, inner + 12), *_hash(), _I(STORE, _FLOW), _I(LOAD_32, inner + 16), *_add_to_flow())
+    yield from (_I(LOAD_16, inner + 6), _I(IF_ANY_BIT, 0x3FFF, if_true="by IP id"))  # a fragment
+    yield from (_I(LOAD_LENGTH), _I(IF_AT_LEAST, shard, if_false="by IP id"))
+    yield from (_I(LOAD_8, inner + 9), _I(IF_EQUAL, _ICMP, if_false="not ICMP"))
+    yield from (_I(LOAD_8, transport), _I(IF_EQUAL, _ECHO_REQUEST, if_true="ping"))
+    yield _I(IF_EQUAL, _ECHO_REPLY, if_false="by IP id")
     yield "ping"
-    yield from (*_add_to_flow(), _I(_LOAD_16, transport + 6), _I(_JUMP, if_true="numbered"))
+    yield from (*_add_to_flow(), _I(LOAD_16, transport + 6), _I(JUMP, if_true="numbered"))
 
     yield "not ICMP"
-    yield from (_I(_LOAD_32, transport), *_add_to_flow())  # both ports
-    yield from (_I(_LOAD_8, inner + 9), _I(_IF_EQUAL, _UDP, if_false="by IP id"))
-    yield from (_I(_LOAD_LENGTH), _I(_IF_AT_LEAST, shard + wire.SHARD.size, if_false="by IP id"))
+    yield from (_I(LOAD_32, transport), *_add_to_flow())  # both ports
+    yield from (_I(LOAD_8, inner + 9), _I(IF_EQUAL, _UDP, if_false="by IP id"))
+    yield from (_I(LOAD_LENGTH), _I(IF_AT_LEAST, shard + wire.SHARD.size, if_false="by IP id"))
     for offset, first, count in ((0, FIRST_LANE_PORT, 256), (2, FIRST_STREAM_PORT, MAX_LANES)):
-        yield from (_I(_LOAD_16, transport + offset), _I(_SUBTRACT, first), _I(_IF_AT_LEAST, count, "by IP id"))
-    yield from (_I(_LOAD_8, shard), _I(_IF_EQUAL, wire.VERSION, if_false="by IP id"))
-    yield from (_I(_LOAD_32, shard + _BLOCK_AT), _I(_JUMP, if_true="numbered"))
+        yield from (_I(LOAD_16, transport + offset), _I(SUBTRACT, first), _I(IF_AT_LEAST, count, "by IP id"))
+    yield from (_I(LOAD_8, shard), _I(IF_EQUAL, wire.VERSION, if_false="by IP id"))
+    yield from (_I(LOAD_32, shard + _BLOCK_AT), _I(JUMP, if_true="numbered"))
 
     yield "by IP id"  # Linux counts it up for each connection, or leaves it 0 in a packet that may not be fragmented
-    yield from (_I(_LOAD_16, inner + 4), _I(_IF_EQUAL, 0, if_false="numbered"))
+    yield from (_I(LOAD_16, inner + 4), _I(IF_EQUAL, 0, if_false="numbered"))
     yield "unnumbered"
-    yield from (_I(_LOAD_32, _RANDOM), _I(_STORE, _FLOW))
+    yield from (_I(LOAD_32, _RANDOM), _I(STORE, _FLOW))
     yield "numbered"
-    yield _I(_STORE, _NUMBER)
+    yield _I(STORE, _NUMBER)
     # Which pathlet this is shows in the label, or else in the end of the sender's Ethernet address.
-    yield from (_I(_LOAD_32, wire.ETHERNET_BYTES), _I(_SHIFT_RIGHT, 12)) if labelled else (_I(_LOAD_32, 8),)
+    yield from (_I(LOAD_32, wire.ETHERNET_BYTES), _I(SHIFT_RIGHT, 12)) if labelled else (_I(LOAD_32, 8),)
     yield from _add_to_flow()
 
 
@@ -112,25 +122,25 @@ def _decide(loss: Loss, salt: int) -> _Code:
     share = loss.percent / 100
     fresh = 1 / max(1.0, loss.burst * (1 - share))  # the chance of a fresh draw at any one packet
     stretch = max(1, int(0.5 / fresh))
-    yield from (_I(_RECALL, _FLOW), _I(_XOR, salt), *_hash(), _I(_STORE, _FLOW))
-    yield from (_I(_RECALL, _NUMBER), _I(_DIVIDE, stretch), _I(_MULTIPLY, _STRIDE))
-    yield from (_I(_RECALL_X, _FLOW), _I(_ADD + _WITH_X), _I(_STORE, _CURSOR))
+    yield from (_I(RECALL, _FLOW), _I(XOR, salt), *_hash(), _I(STORE, _FLOW))
+    yield from (_I(RECALL, _NUMBER), _I(DIVIDE, stretch), _I(MULTIPLY, _STRIDE))
+    yield from (_I(RECALL_X, _FLOW), _I(ADD + WITH_X), _I(STORE, _CURSOR))
     if fresh < 1:
         # Of its own stretch, only the part up to this packet counts.
-        yield from (_I(_RECALL, _NUMBER), _I(_MODULO, stretch), _I(_ADD, 1), _I(_MULTIPLY, _threshold(fresh)))
-        yield from (_I(_STORE, _CHANCE), _I(_RECALL, _CURSOR), *_hash(), _I(_RECALL_X, _CHANCE))
-        yield from _unless_at_least(_I(_IF_AT_LEAST + _WITH_X), "step 0")
+        yield from (_I(RECALL, _NUMBER), _I(MODULO, stretch), _I(ADD, 1), _I(MULTIPLY, _threshold(fresh)))
+        yield from (_I(STORE, _CHANCE), _I(RECALL, _CURSOR), *_hash(), _I(RECALL_X, _CHANCE))
+        yield from _unless_at_least(_I(IF_AT_LEAST + WITH_X), "step 0")
         for step in range(1, 1 + math.ceil(math.log(_UNFINISHED_WALKS) / math.log(1 - fresh * stretch))):
-            yield from (_I(_RECALL, _CURSOR), _I(_SUBTRACT, _STRIDE), _I(_STORE, _CURSOR), *_hash())
-            yield from _unless_at_least(_I(_IF_AT_LEAST, stretch * _threshold(fresh)), f"step {step}")
+            yield from (_I(RECALL, _CURSOR), _I(SUBTRACT, _STRIDE), _I(STORE, _CURSOR), *_hash())
+            yield from _unless_at_least(_I(IF_AT_LEAST, stretch * _threshold(fresh)), f"step {step}")
     yield "drawn here"
-    yield from (_I(_RECALL, _CURSOR), *_hash(), _I(_XOR, salt), *_hash())
-    yield from (_I(_IF_AT_LEAST, _threshold(share), if_true="passes"), _I(_RETURN, DROP), "passes", _I(_RETURN, PASS))
+    yield from (_I(RECALL, _CURSOR), *_hash(), _I(XOR, salt), *_hash())
+    yield from (_I(IF_AT_LEAST, _threshold(share), if_true="passes"), _I(RETURN, DROP), "passes", _I(RETURN, PASS))
 
 
-def _unless_at_least(comparison: _Instruction, label: str) -> _Code:
+def _unless_at_least(comparison: Instruction, label: str) -> _Code:
     """A conditional jump reaches only 255 instructions ahead, so it skips a plain one."""
-    yield from (comparison._replace(if_true=label), _I(_JUMP, if_true="drawn here"), label)
+    yield from (comparison._replace(if_true=label), _I(JUMP, if_true="drawn here"), label)
 
 
 def _threshold(chance: float) -> int:
@@ -140,25 +150,10 @@ def _threshold(chance: float) -> int:
 def _hash() -> _Code:
     """Of A, into A, with the constants of MurmurHash3's last step."""
     for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, None)):
-        yield from (_I(_A_TO_X), _I(_SHIFT_RIGHT, shift), _I(_XOR + _WITH_X))
+        yield from (_I(A_TO_X), _I(SHIFT_RIGHT, shift), _I(XOR + WITH_X))
         if factor:
-            yield _I(_MULTIPLY, factor)
+            yield _I(MULTIPLY, factor)
 
 
 def _add_to_flow() -> _Code:
-    yield from (_I(_RECALL_X, _FLOW), _I(_XOR + _WITH_X), *_hash(), _I(_STORE, _FLOW))
-
-
-def _assemble(code: list[_Instruction | str]) -> list[tuple[int, int, int, int]]:
-    places: dict[str, int] = {}
-    instructions: list[_Instruction] = []
-    for item in code:
-        if isinstance(item, str):
-            places[item] = len(instructions)
-        else:
-            instructions.append(item)
-    program = []
-    for following, (opcode, constant, *labels) in enumerate(instructions, 1):
-        if_true, if_false = (places[label] - following if label else 0 for label in map(str, labels))
-        program.append((opcode, 0, 0, if_true) if opcode == _JUMP else (opcode, if_true, if_false, constant))
-    return program
+    yield from (_I(RECALL_X, _FLOW), _I(XOR + WITH_X), *_hash(), _I(STORE, _FLOW))

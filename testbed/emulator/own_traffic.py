@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable
 
 from controller.broker.events import LedgerEntry
+from controller.model.requests import Request
 from testbed.emulator.emulator import Emulator
 from testbed.emulator.gateways import LANE_PORTS, STREAM_PORTS, Gateways, Hosts
 from testbed.emulator.processes import Worker
@@ -29,10 +30,13 @@ class OwnTraffic:
         self._hosts = Hosts(emulator)
         self._tunnelled: dict[str, LedgerEntry] = {}
         self._watched: dict[str, tuple[int, Watch, Watch]] = {}
-        needs_gateways = any(each.request.tunnel_bytes for each in self._traffic.values())
-        self._gateways = Gateways(emulator, keeps_accounts=True) if needs_gateways else None
-        job = TapJob(self._hosts.inside, LANE_PORTS, STREAM_PORTS)
+        devices = dict.fromkeys(place for each in self._traffic.values() for place in self._devices(each.request))
+        with_gateways = [host for host, device in devices if device == TUN_DEVICE]
+        self._gateways = Gateways(emulator, keeps_accounts=True, hosts=with_gateways) if with_gateways else None
+        job = TapJob(self._hosts.inside, devices, LANE_PORTS, STREAM_PORTS)
         self._tap = Worker("tap", tap.serve, job) if self._traffic else None
+        if self._tap:
+            self._tap.receive()
 
     def __contains__(self, request_id: str) -> bool:
         return request_id in self._traffic
@@ -47,9 +51,8 @@ class OwnTraffic:
             self._carry([*self._tunnelled.values(), entry])
         else:
             self._send_pilot(entry)
-        devices = (TUN_DEVICE if request.tunnel_bytes else self._hosts.device(host) for host in ends)
         addresses = hosts[ends[0]].address, hosts[ends[1]].address
-        entering, leaving = (Watch(host, device, *addresses) for host, device in zip(ends, devices, strict=True))
+        entering, leaving = (Watch(*place, *addresses) for place in self._devices(request))
         for watch in (leaving, entering):
             self._tap.send(watch)
             self._tap.receive()
@@ -78,6 +81,11 @@ class OwnTraffic:
             )
             for name, (began_ns, entering, leaving) in self._watched.items()
         }
+
+    def _devices(self, request: Request) -> list[tuple[str, str]]:
+        """The host and the device where its packets enter, and where they leave."""
+        ends = request.source, request.receivers[0].endpoint
+        return [(host, TUN_DEVICE if request.tunnel_bytes else self._hosts.device(host)) for host in ends]
 
     def _send_pilot(self, entry: LedgerEntry) -> None:
         """Or a program's first packets would wait for the switches to cache their rules, and later ones overtake them.

@@ -3,6 +3,7 @@
 import importlib
 
 from testbed.emulator import hosts, ovs
+from testbed.emulator.external_commands import run
 from testbed.emulator.layout import numbered_host
 from testbed.emulator.network import start_carriers
 from traffic.reed_solomon import code_for
@@ -13,12 +14,15 @@ _MODULES = (
     *("testbed.emulator.client", "testbed.emulator.scenario_runner", "testbed.emulator.rpc_server"),
     *("controller.runtime.loop", "multiprocessing.popen_fork"),
 )
+_GATEWAY_MODULES = ("tun", "sch_ingress", "cls_bpf")
+"""The kernel would load them in mid-run, and the virtual clock jumps while it waits for the disk."""
 
 
 def prepare() -> None:
     for name in _MODULES:
         importlib.import_module(name)
     code_for(10, 2)
+    run("modprobe", "--all", *_GATEWAY_MODULES)
     ovs.start()
     ovs.version()
     start_carriers()

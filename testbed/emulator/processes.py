@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
 from multiprocessing.connection import Connection
+from multiprocessing.reduction import send_handle
 from typing import Generic, TypeVar
 
 from testbed.errors import CannotRun
@@ -73,6 +74,11 @@ class Worker(Generic[To, From]):
         except ConnectionError:
             while True:
                 self.receive()
+
+    def send_descriptor(self, descriptor: int) -> None:
+        """The worker takes it with `recv_handle`."""
+        with suppress(ConnectionError):  # the next `receive` says why
+            send_handle(self._pipe, descriptor, self.process.pid)
 
     def send_unchecked(self, message: To) -> None:
         """For a caller that reads all that the worker sends, and so learns of its failure in turn."""

@@ -14,6 +14,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from controller.model.requests import BURST_BYTES, BURST_MS, MAX_QUEUE_MS
+from testbed.emulator.bpf import bytecode
 from testbed.emulator.external_commands import run
 from testbed.emulator.loss import Loss, loss_program
 from testbed.emulator.tc_session import TcSession
@@ -200,8 +201,7 @@ class Shaper:
                 program = loss_program(
                     loss, f"{self._seed} {loss.percent:g} {loss.burst:g} {key[1]}", labelled=self._labelled
                 )
-                bytecode = ",".join([str(len(program)), *("{} {} {} {}".format(*step) for step in program)])
-                self._unloaded.append(f"actions add action bpf bytecode '{bytecode}' index {index} skip_hw")
+                self._unloaded.append(f"actions add action bpf {bytecode(program)} index {index} skip_hw")
             actions += f" action bpf index {self._programs[key]}"
         return actions
 

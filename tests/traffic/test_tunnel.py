@@ -15,6 +15,7 @@ from controller.openflow.rules import meter_settings
 from traffic import wire
 from traffic.codec import REMEMBERED
 from traffic.gateway import Interface, framed
+from traffic.packet_key import key_of
 from traffic.tunnel import TUNNEL_BYTES, Account, Entrance, Exit, Tunnel
 
 CODES = [(1, 0), (1, 1), (4, 1), (3, 2), (10, 2)]
@@ -52,6 +53,10 @@ def send_all(tunnel, packets):
     return taken, shards
 
 
+def receive(far_end, shard, now_ns):
+    far_end.receive(b"before" + shard + b"after", len(b"before"), len(shard), now_ns)
+
+
 def at_the_booked_rate(sizes, pauses, message_bytes=1200, mbps=2.0, burst=10):
     """As early as a bucket of `burst` messages allows. A small packet counts as a whole message."""
     packets, now_ns, full_ns, ns_per_byte = [], 0, 0, 8000 / mbps
@@ -80,7 +85,7 @@ def test_packets_of_any_size_and_pace_arrive_once_and_in_time(code, sizes, pause
     delivered, now_ns = [], 0
     far_end = Exit(tunnel, lambda packet: delivered.append((packet, now_ns)))
     for now_ns, shard in sorted(arrivals, key=lambda arrival: arrival[0]):
-        far_end.receive(shard, now_ns)
+        receive(far_end, shard, now_ns)
     assert (list if in_order else sorted)(packet for packet, _ in delivered) == [packet for _, packet in packets]
     delivered_ns = dict(delivered)
     assert all(delivered_ns[packet] - at_ns <= tunnel.block_ns + max(lane_ns) for at_ns, packet in packets)
@@ -113,8 +118,8 @@ def test_a_packet_that_was_rebuilt_is_not_delivered_again_by_its_own_shard():
     _, (*_, first, second, parity) = send_all(tunnel, [(0, b"one"), (0, b"two")])
     far_end = Exit(tunnel, delivered.append, account)
     for now_ns, (*_, shard) in enumerate((second, parity, first)):
-        far_end.receive(shard, now_ns)
-    assert (delivered, account.rebuilt) == ([b"two", b"one"], {hash(b"one"): 2})
+        receive(far_end, shard, now_ns)
+    assert (delivered, account.rebuilt) == ([b"two", b"one"], {key_of(b"one"): 2})
 
 
 def test_a_packet_waits_for_an_earlier_one_only_so_long_and_that_one_still_comes():
@@ -122,13 +127,13 @@ def test_a_packet_waits_for_an_earlier_one_only_so_long_and_that_one_still_comes
     _, (_, *shards) = send_all(tunnel, [(number * MS, bytes([number])) for number in range(6)])
     far_end = Exit(tunnel, lambda packet: delivered.append(packet[0]))
     for number in (2, 1, 4):
-        far_end.receive(shards[number][2], 20 * MS)
+        receive(far_end, shards[number][2], 20 * MS)
     far_end.flush(51 * MS - 1)
     assert (delivered, far_end.due_ns) == ([], 51 * MS)
     far_end.flush(51 * MS)
     assert (delivered, far_end.due_ns) == ([1, 2], 54 * MS)
     for number in (0, 3, 5):
-        far_end.receive(shards[number][2], 52 * MS)
+        receive(far_end, shards[number][2], 52 * MS)
     assert (delivered, far_end.due_ns) == ([1, 2, 0, 3, 4, 5], math.inf)
 
 
@@ -137,7 +142,7 @@ def test_a_copy_that_is_older_than_the_decoders_memory_is_not_delivered_again():
     _, shards = send_all(tunnel, [(number * MS, number.to_bytes(4)) for number in range(REMEMBERED + 10)])
     far_end = Exit(tunnel, delivered.append)
     for *_, shard in (*shards, *shards[:5]):
-        far_end.receive(shard, 0)
+        receive(far_end, shard, 0)
     assert len(delivered) == len(set(delivered)) == REMEMBERED + 10
 
 

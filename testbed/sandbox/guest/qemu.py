@@ -28,12 +28,18 @@ _TIMEOUT_S = 120
 _BOOT_TIMEOUT_S = {"kvm": 180, "tcg": 1800}
 _CHUNK_BYTES = 1 << 20
 FAST_KERNEL_OPTIONS = (
-    *("mitigations=off", "nokaslr", "init_on_alloc=0", "audit=0", "apparmor=0", "cryptomgr.notests"),
+    *("mitigations=off", "nokaslr", "init_on_alloc=0", "audit=0", "cryptomgr.notests"),
+    # Each security module has hooks on every packet. With AppArmor alone turned off, SELinux would take its place.
+    "lsm=none",
     # QEMU keeps translated code by its address, so a program that moves is translated anew each time it starts.
     "norandmaps",
 )
 _KERNEL_OPTIONS = (
     *("quiet", "panic=-1", "highres=on"),
+    # Bookkeeping that nothing here reads, on each packet, page and switch of process.
+    *("hardened_usercopy=off", "cgroup_disable=memory,pressure", "psi=0", "randomize_kstack_offset=off"),
+    # A huge page takes long to clear, and to copy after a fork.
+    "transparent_hugepage=never",
     *FAST_KERNEL_OPTIONS,
     # A clock that jumps is no sign of a stall or of a bad timer.
     *("tsc=reliable", "no_timer_check", "nowatchdog", "rcupdate.rcu_cpu_stall_suppress=1"),

@@ -179,7 +179,9 @@ class _Gateways:
         near, far = self._of_host[tunnel.source], self._of_host[tunnel.receiver]
         far_end = Exit(tunnel, partial(os.write, far.tun), account)
         far.exits.update(dict.fromkeys(_lanes(tunnel), far_end))
-        near_end = Entrance(tunnel, framed(tunnel, near.interface, partial(os.write, near.link.fileno())), time.time_ns())
+        near_end = Entrance(
+            tunnel, framed(tunnel, near.interface, partial(os.write, near.link.fileno())), time.time_ns()
+        )
         near.entrances[socket.inet_aton(tunnel.address)] = near_end, account
         if account:
             self._accounts[tunnel.id] = account, far_end

@@ -4,6 +4,7 @@ Each packet is one message of the same codec as a test stream's, so it leaves at
 """
 
 import heapq
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -16,12 +17,12 @@ from traffic.packet_key import key_of
 
 TUNNEL_BYTES = wire.IP_BYTES + wire.UDP_BYTES
 """What a message costs beyond a test stream's: the program's own IP and UDP headers travel inside ours."""
-_HEADER_BYTES = float(wire.HEADER_BYTES)
-_MAX_BYTES, _PILOT_BYTES = _HEADER_BYTES + wire.MTU_BYTES, _HEADER_BYTES - wire.PIECE.size
-_DATA, _PARITY = wire.VERSION << 8 | wire.DATA, wire.VERSION << 8 | wire.PARITY
-_CONTENT_AT = wire.WHOLE.size
-_peek = Struct("!HxBI8xI").unpack_from
-"""A shard's version and kind as one number, `filled`, its block, and in a data shard its message."""
+_HEADER_BYTES, _PILOT_BYTES = float(wire.HEADER_BYTES), float(wire.HEADER_BYTES - wire.PIECE.size)
+# Looked up once, as they are used for every packet.
+_VERSION, _DATA, _PARITY, _MTU_BYTES = wire.VERSION, wire.DATA, wire.PARITY, wire.MTU_BYTES
+_pack, _CONTENT_AT = wire.WHOLE.pack, wire.WHOLE.size
+_peek = Struct("!BBxBI8xI").unpack_from
+"""A shard's version, kind, `filled` and block, and in a data shard its message."""
 _NEW, _COMPLETE = list[bytes](), list[bytes]()
 _METER_STEP_NS = 2_000_000
 """A switch refills its meter once a millisecond, so it may be behind by this much."""
@@ -69,38 +70,49 @@ class Entrance:
     """
 
     def __init__(self, tunnel: Tunnel, transmit: Callable[[int, bytes], object], now_ns: int) -> None:
+        self._transmit, self._block_ns = transmit, tunnel.block_ns
         self._encoder = Encoder(tunnel.data, tunnel.parity, transmit, piece_bytes=wire.MTU_BYTES)
-        self._block_ns, self._is_coded = tunnel.block_ns, tunnel.parity > 0
-        self._began_ns, self._bytes_per_ns = now_ns, tunnel.rate_kbps / 8e6
+        self._began_ns = self._now_ns = now_ns
+        self._bytes_per_ns = tunnel.rate_kbps / 8e6
         self._depth = tunnel.burst_kbit * 125 - _METER_STEP_NS * self._bytes_per_ns
+        self._earned = 0.0
+        """The bytes that a meter's rate has allowed from `_began_ns` to `_now_ns`."""
         self._spent = [_PILOT_BYTES] * tunnel.data
-        """For each data lane, its bytes since `_began_ns`, and the bytes that a full bucket let go unused."""
+        """For each data lane, the bytes that it sent, and those that its full bucket had no room for."""
         self._parity_spent = _PILOT_BYTES
         """The same for each parity lane. They all carry shards as long as their block's longest."""
         self._longest = 0.0
+        self._numbers = None if tunnel.parity else itertools.count()
+        """With no code each packet is a block of its own, and the encoder would only cost time."""
         self.due_ns = math.inf
         """When the open block has to be flushed."""
         self._encoder.send_pilots()
 
     def send(self, packet: bytes, now_ns: int) -> bool:
         """False if it is beyond the booking, and was dropped."""
-        encoder = self._encoder
-        if encoder.waiting and now_ns >= self.due_ns:
-            self.flush(now_ns)
-        lane, size = encoder.waiting, _HEADER_BYTES + len(packet)
-        earned = self._bytes_per_ns * (now_ns - self._began_ns)
-        spent, most = self._spent[lane], earned + self._depth - size
-        if spent > most or self._parity_spent > most or size > _MAX_BYTES:
-            return False
-        self._spent[lane] = (spent if spent > earned else earned) + size  # max() is slow
-        encoder.send(packet, now_ns)
-        if self._is_coded:
-            if size > self._longest:
-                self._longest = size
-            if not encoder.waiting:
+        if now_ns is not self._now_ns:  # a batch has one time
+            self._now_ns, self._earned = now_ns, self._bytes_per_ns * (now_ns - self._began_ns)
+            if now_ns >= self.due_ns:
                 self.flush(now_ns)
-            elif not lane:
-                self.due_ns = now_ns + self._block_ns
+        lane, length, earned = self._encoder.waiting, len(packet), self._earned
+        size, spent = _HEADER_BYTES + length, self._spent[lane]
+        spent = (spent if spent > earned else earned) + size  # max() is slow
+        if spent - earned > self._depth or length > _MTU_BYTES:
+            return False
+        if self._numbers:
+            self._spent[0], number = spent, next(self._numbers)
+            self._transmit(0, _pack(_VERSION, _DATA, 0, 0, number, now_ns, number, now_ns, 0, 1, length) + packet)
+            return True
+        if self._parity_spent + size - earned > self._depth:
+            return False
+        self._spent[lane] = spent
+        self._encoder.send(packet, now_ns)
+        if size > self._longest:
+            self._longest = size
+        if not self._encoder.waiting:
+            self.flush(now_ns)
+        elif not lane:
+            self.due_ns = now_ns + self._block_ns
         return True
 
     def flush(self, now_ns: int) -> None:
@@ -141,7 +153,9 @@ class Exit:
         """
         if length < _CONTENT_AT:
             return
-        kind, filled, block, number = _peek(memory, at)
+        version, kind, filled, block, number = _peek(memory, at)
+        if version != _VERSION:
+            return
         if kind == _DATA:
             if number <= self._newest[place := number % REMEMBERED]:
                 if self._account and number in self._rebuilt_keys:

@@ -7,9 +7,11 @@ from typing import Any
 from mininet.net import Mininet
 
 from controller.model.circuits import Hop
+from controller.model.wiring import FIRST_LANE_PORT, FIRST_STREAM_PORT
 from testbed.emulator import hosts, ovs
 from testbed.emulator.external_commands import run
 from testbed.emulator.layout import (
+    GATEWAY_MAC,
     REFERENCE_ENDS,
     REFERENCE_HOP_MS,
     REFERENCE_LABELS,
@@ -106,10 +108,15 @@ class Network:
         yield from map(_carrier_rule, self.layout.directed.values())
         out, back, source, sink = range(self._spare_port, self._spare_port + 4)
         first, second = REFERENCE_LABELS
-        mac = self.layout.hosts[REFERENCE_ENDS[1]].mac
-        yield f"in_port={source},ip,actions=push_mpls:0x8847,set_field:{first}->mpls_label,output:{out}"
-        yield f"in_port={back},mpls,actions=set_field:{second}->mpls_label,in_port"
-        yield f"in_port={out},mpls,actions=set_field:{mac}->eth_dst,pop_mpls:0x0800,output:{sink}"
+        near, far = (self.layout.hosts[end] for end in REFERENCE_ENDS)
+        # They match the fields that the edges' and anchors' rules match. The kernel keeps a table for each set of
+        # fields, and tries the tables one after another for every packet.
+        stream = f"udp,nw_src={near.address},nw_dst={far.address},udp_src={FIRST_LANE_PORT},udp_dst={FIRST_STREAM_PORT}"
+        push = f"push_mpls:0x8847,set_field:{first}->mpls_label"
+        yield f"in_port={source},dl_dst={GATEWAY_MAC},{stream},actions={push},output:{out}"
+        yield f"in_port={back},dl_dst={GATEWAY_MAC},mpls,mpls_label={first},actions=set_field:{second}->mpls_label,in_port"
+        pop = f"set_field:{far.mac}->eth_dst,pop_mpls:0x0800"
+        yield f"in_port={out},mpls,mpls_label={second},actions={pop},output:{sink}"
 
 
 @cache

@@ -1,6 +1,7 @@
 """Rules to OpenFlow 1.3 messages, and a switch's replies back to rules."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any
 
 from os_ken.ofproto import ofproto_v1_3 as of
@@ -56,7 +57,16 @@ def is_up(port: Any) -> bool:
 
 
 def _flow_mod(datapath: Any, flow: Flow, **details: Any) -> Any:
-    return parser.OFPFlowMod(datapath, priority=flow.priority, match=parser.OFPMatch(**dict(flow.match)), **details)
+    # Given keywords, os-ken converts each value four times over, which takes longer than all the rest of a repair.
+    match = parser.OFPMatch(_ordered_fields=sorted(flow.match, key=lambda field: _place(field[0])))
+    return parser.OFPFlowMod(datapath, priority=flow.priority, match=match, **details)
+
+
+@cache
+def _place(field: str) -> int:
+    """In the order of their numbers, each field comes after those that it depends on."""
+    number = of.oxm_from_user_header(field)
+    return int(number[0] if isinstance(number, tuple) else number)
 
 
 def _action(action: Action) -> Any:

@@ -12,11 +12,11 @@ from testbed.emulator.external_commands import run
 from testbed.emulator.layout import GATEWAY, GATEWAY_MAC, Host
 from testbed.emulator.nodes import veth_lines
 
-_spare: dict[Host, Any] = {}
+_made: dict[Host, Any] = {}
 
 
 def make_ahead(hosts: Iterable[Host]) -> None:
-    new = {host: Node(host.name) for host in hosts if host not in _spare}
+    new = {host: Node(host.name) for host in hosts if host not in _made}
     if not new:
         return
     no_ipv6()
@@ -28,13 +28,13 @@ def make_ahead(hosts: Iterable[Host]) -> None:
     run("ip", "-batch", "-", lines=lines)
     for host, node in new.items():
         _configure(host, node.pid)
-    _spare.update(new)
+    _made.update(new)
 
 
-def take(hosts: Iterable[Host]) -> dict[Host, Any]:
-    """The far end of each one's link is up, and on no switch yet."""
+def get(hosts: Iterable[Host]) -> dict[Host, Any]:
+    """The far end of each one's link is up."""
     make_ahead(hosts := list(hosts))
-    return {host: _spare.pop(host) for host in hosts}
+    return {host: _made[host] for host in hosts}
 
 
 def no_ipv6() -> None:

@@ -22,7 +22,7 @@ from testbed.emulator.layout import (
 )
 from testbed.emulator.nodes import BatchedLink, BatchedSwitch, Remote
 from testbed.emulator.shaping import Shape, Shaper, by_address, by_label
-from topologies.model import Pathlet
+from topologies.model import Endpoint, Ixp, Pathlet, Topology
 
 CARRIERS = "carriers"
 _CARRIERS_DPID = "ffffff"
@@ -40,7 +40,7 @@ class Network:
         self.mininet = Mininet(controller=None, switch=BatchedSwitch, link=BatchedLink, build=False)
         self._spare_port = len(layout.bridges) + 1
         self._ip_lines: list[str] = []
-        start_carriers()
+        _start_carriers()
 
         net = self.mininet
         carriers = net.addSwitch(CARRIERS, dpid=_CARRIERS_DPID)
@@ -50,7 +50,7 @@ class Network:
             self._link(switch, TRUNK_PORT, bridge.trunk, carriers, bridge.dpid, f"to-{bridge.name}")
         self._link(carriers, self._spare_port, _LOOP[0], carriers, self._spare_port + 1, _LOOP[1])
         run("ip", "-batch", "-", lines=self._ip_lines)
-        nodes = hosts.take(layout.hosts.values())
+        nodes = hosts.get(layout.hosts.values())
         for name, host in layout.hosts.items():
             if name in layout.edges:
                 self._plug_in(host, nodes[host], net[layout.edges[name].name], host.port)
@@ -62,8 +62,11 @@ class Network:
         return self.mininet[self.layout.hosts[endpoint].name]
 
     def start_switches(self) -> None:
-        # Open vSwitch visits every bridge after each few rules that it takes, so the carriers get theirs while alone.
+        # Open vSwitch visits every bridge after each few rules that it takes, so the carriers get theirs first.
         _add_carrier_rules(self._carrier_rules())
+        self._start_bridges()
+
+    def _start_bridges(self) -> None:
         BatchedSwitch.start_all(
             [self.mininet[name] for name in (CARRIERS, *(each.name for each in self.layout.bridges))]
         )
@@ -119,8 +122,14 @@ class Network:
         yield f"in_port={out},mpls,mpls_label={second},actions={pop},output:{sink}"
 
 
+def build_ahead(anchors: int, endpoints: int) -> None:
+    """Start the switches and make the links of such a network, with no pathlets. The next `Network` takes them over."""
+    ixps, ends = (Ixp(str(n)) for n in range(anchors)), (Endpoint(str(n), ()) for n in range(endpoints))
+    Network(Layout(Topology(tuple(ixps), (), tuple(ends)), None), ())._start_bridges()
+
+
 @cache
-def start_carriers() -> None:
+def _start_carriers() -> None:
     """With no ports yet. The first bridge is slow, as Open vSwitch then tries out what the kernel can do."""
     hosts.no_ipv6()
     BatchedSwitch.start_all([BatchedSwitch(CARRIERS, dpid=_CARRIERS_DPID)])

@@ -14,6 +14,11 @@ from testbed.emulator.external_commands import run
 TRUNK_MTU = 1600
 """Room for a label on a packet of 1,500 bytes."""
 
+_started: dict[str, None] = {}
+"""The commands that describe the switches that run."""
+_linked: set[str] = set()
+"""The first ends of the links that have been made."""
+
 
 class ShellOnDemand:
     shell: Any
@@ -66,23 +71,37 @@ class BatchedSwitch(ShellOnDemand, OVSSwitch):
 
     @classmethod
     def start_all(cls, switches: Sequence["BatchedSwitch"]) -> None:
+        """They replace any that were started before. What the two sets have in common is left running."""
         for switch in switches:
             switch.start(())
         cls.batchStartup(switches)
 
     @classmethod
     def batchStartup(cls, switches: Sequence["BatchedSwitch"]) -> Sequence["BatchedSwitch"]:
-        # Without this QoS type, Open vSwitch resets a port's qdisc whenever it reconfigures.
-        commands = ["--id=@untouched create QoS type=linux-noop"]
+        commands = []
         for switch in switches:
             commands += (command for line in switch.commands for command in f" {line}".split(" -- "))
             switch.commands, switch.batch = [], False
-        # The database is new. ovs-vsctl rebuilds its index of ports after each `set`, so those go last.
-        commands = [command for command in commands if command.strip() and "del-br" not in command]
+        # ovs-vsctl rebuilds its index of ports after each `set`, so those go last.
+        commands = [command.strip() for command in commands if command.strip() and "del-br" not in command]
         commands.sort(key=lambda command: not command.startswith("add-"))
-        commands = [f"--may-exist {command}" if command.startswith("add-br") else command for command in commands]
+        commands = _changes(commands)
+        # Without this QoS type, Open vSwitch resets a port's qdisc whenever it reconfigures.
+        commands.append("--id=@untouched create QoS type=linux-noop")
         run("ovs-vsctl", *(word for command in commands for word in ("--", *command.replace("\\", "").split())))
         return switches
+
+
+def _changes(commands: list[str]) -> list[str]:
+    """The ovs-vsctl commands that lead from the switches that were started last to those that `commands` describe."""
+    gone = [command.split() for command in _started.keys() - commands if command.startswith("add-")]
+    bridges, ports = {words[1] for words in gone if words[0] == "add-br"}, {words[-1] for words in gone}
+    removals = [f"del-port {words[2]}" for words in gone if words[1] not in bridges]
+    # A port that moves to another bridge is a new one, and needs its settings again.
+    new = [command for command in commands if command not in _started or not ports.isdisjoint(command.split())]
+    _started.clear()
+    _started.update(dict.fromkeys(commands))
+    return [*sorted(removals), *(f"del-br {name}" for name in sorted(bridges)), *new]
 
 
 class _PlainIntf(Intf):
@@ -91,14 +110,15 @@ class _PlainIntf(Intf):
 
 
 class BatchedLink(Link):
-    """Gives `queue` the lines for `ip -batch` that make it. Without one, it stands for a link that is there already."""
+    """Gives `queue` the lines for `ip -batch` that make it, if it is new. Without one, it stands for a host's link."""
 
     def __init__(self, node1: Any, node2: Any, queue: Callable[[str], None] | None = None, **params: Any) -> None:
         self._queue = queue
         super().__init__(node1, node2, **{**params, "intf": _PlainIntf})
 
     def makeIntfPair(self, name1: str, name2: str, mac1: str, mac2: str, node1: Any, *_: Any, **__: Any) -> None:
-        if self._queue:
+        if self._queue and name1 not in _linked:
+            _linked.add(name1)
             for line in veth_lines(name1, mac1, name2, mac2, node1.pid if node1.inNamespace else None):
                 self._queue(line)
 

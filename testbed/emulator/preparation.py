@@ -5,11 +5,13 @@ import importlib
 from testbed.emulator import hosts, ovs
 from testbed.emulator.external_commands import run
 from testbed.emulator.layout import numbered_host
-from testbed.emulator.network import start_carriers
+from testbed.emulator.network import build_ahead
 from traffic.reed_solomon import code_for
 
 SPARE_HOSTS = 16
 """A network that needs more makes the others itself. One that is not needed sleeps, on no switch."""
+USUAL_ANCHORS, USUAL_ENDPOINTS = 7, 12
+"""As in the default scenario. Any other network adds and removes what differs."""
 _MODULES = (
     *("testbed.emulator.client", "testbed.emulator.scenario_runner", "testbed.emulator.rpc_server"),
     *("controller.runtime.loop", "multiprocessing.popen_fork"),
@@ -25,5 +27,5 @@ def prepare() -> None:
     run("modprobe", "--all", *_GATEWAY_MODULES)
     ovs.start()
     ovs.version()
-    start_carriers()
     hosts.make_ahead(map(numbered_host, range(1, SPARE_HOSTS + 1)))
+    build_ahead(USUAL_ANCHORS, USUAL_ENDPOINTS)

@@ -27,6 +27,8 @@ _MAX_CPUS = 4
 _TIMEOUT_S = 120
 _BOOT_TIMEOUT_S = {"kvm": 180, "tcg": 1800}
 _CHUNK_BYTES = 1 << 20
+_HUGE_HEAP = "glibc.malloc.hugetlb=1"
+"""QEMU looks translated code up all over its heap, which is quicker on huge pages."""
 FAST_KERNEL_OPTIONS = (
     *("mitigations=off", "nokaslr", "init_on_alloc=0", "audit=0", "cryptomgr.notests"),
     # Each security module has hooks on every packet. With AppArmor alone turned off, SELinux would take its place.
@@ -191,6 +193,7 @@ def machine(command: list[str], image: Path, initramfs: bytes, log: Log, *, to_r
             child_process(
                 [*command, *attachments, "-S", *(("-incoming", "defer") if to_restore else ())],
                 cwd=image,
+                env={"GLIBC_TUNABLES": _HUGE_HEAP} | dict(os.environ),
                 stdout=log.descriptor,
                 stderr=log.descriptor,
                 pass_fds=[far_stream.fileno(), far_monitor.fileno(), archive.fileno()],

@@ -117,7 +117,8 @@ class Network:
         stream = f"udp,nw_src={near.address},nw_dst={far.address},udp_src={FIRST_LANE_PORT},udp_dst={FIRST_STREAM_PORT}"
         push = f"push_mpls:0x8847,set_field:{first}->mpls_label"
         yield f"in_port={source},dl_dst={GATEWAY_MAC},{stream},actions={push},output:{out}"
-        yield f"in_port={back},dl_dst={GATEWAY_MAC},mpls,mpls_label={first},actions=set_field:{second}->mpls_label,in_port"
+        swap = f"set_field:{second}->mpls_label"
+        yield f"in_port={back},dl_dst={GATEWAY_MAC},mpls,mpls_label={first},actions={swap},in_port"
         pop = f"set_field:{far.mac}->eth_dst,pop_mpls:0x0800"
         yield f"in_port={out},mpls,mpls_label={second},actions={pop},output:{sink}"
 

@@ -1,17 +1,17 @@
 """One QEMU process: its command line, its monitor, and saving and restoring its memory."""
 
-import json
 import os
+import re
 import select
 import socket
 import tempfile
 import time
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from subprocess import Popen
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from testbed.errors import CannotRun
 from testbed.sandbox.backend import Backend
@@ -27,6 +27,7 @@ _MAX_CPUS = 4
 _TIMEOUT_S = 120
 _BOOT_TIMEOUT_S = {"kvm": 180, "tcg": 1800}
 _CHUNK_BYTES = 1 << 20
+_PROMPT = b"(qemu) "
 _HUGE_HEAP = "glibc.malloc.hugetlb=1"
 """QEMU looks translated code up all over its heap, which is quicker on huge pages."""
 FAST_KERNEL_OPTIONS = (
@@ -65,32 +66,32 @@ def hardware(architecture: Architecture, backend: Backend) -> list[str]:
         *("-device", "virtio-blk-pci,drive=disk", "-device", "virtio-serial-pci,max_ports=4"),
         *("-device", "virtserialport,chardev=channel,name=channel", "-device", "virtserialport,chardev=log,name=log"),
         *("-device", "virtio-blk-pci,drive=packages"),
-        *("-serial", "chardev:console", "-mon", "chardev=monitor,mode=control"),
+        *("-serial", "chardev:console", "-mon", "chardev=monitor,mode=readline"),
     ]
 
 
 class Machine:
-    """A running QEMU. `stream` is the near end of the guest's serial port."""
+    """A running QEMU. `stream` is the near end of the guest's serial port.
 
-    def __init__(
-        self, process: Popen[bytes], stream: socket.socket, monitor: socket.socket, replies: BinaryIO, log: Log
-    ) -> None:
+    It is driven through the human monitor. For QMP, QEMU would start a thread that each of the guest's timers wakes.
+    """
+
+    def __init__(self, process: Popen[bytes], stream: socket.socket, monitor: socket.socket, log: Log) -> None:
         self._process = process
         self.stream = stream
         self._monitor = monitor
-        self._replies = replies
         self._log = log
         monitor.settimeout(_TIMEOUT_S)
-        self._ask("qmp_capabilities")
+        self._read_to_prompt()
 
     def boot(self, accelerator: str) -> None:
         """Run until the agent waits for its bundle."""
-        self._ask("cont")
+        self._order("cont")
         deadline = time.monotonic() + _BOOT_TIMEOUT_S[accelerator]
         with self._failing_as("the guest did not boot"):
             while not select.select([self.stream], [], [], 1)[0]:
                 # When KVM cannot go on, QEMU does not exit. It only pauses.
-                if self._ask("query-status")["status"] == "internal-error":
+                if "internal-error" in self._ask("info status"):
                     raise CannotRun("KVM cannot run the guest on this machine. --clock virtual needs no KVM")
                 if time.monotonic() > deadline:
                     raise TimeoutError
@@ -100,13 +101,13 @@ class Machine:
     def save(self, file: BinaryIO) -> int:
         """Stop the machine, write its state, and return the checksum of what was written."""
         checksum = 0
-        self._ask("stop")
-        self._ask("migrate-set-parameters", {"max-bandwidth": 1 << 40})
+        self._order("stop")
+        self._order("migrate_set_parameter max-bandwidth 1T")
         ours, theirs = socket.socketpair()
         with ours:
             with theirs:
-                self._ask("getfd", {"fdname": "state"}, [theirs.fileno()])
-            self._ask("migrate", {"uri": "fd:state"})
+                self._order("getfd state", theirs.fileno())
+            self._order("migrate -d fd:state")
             ours.settimeout(_TIMEOUT_S)
             while chunk := ours.recv(_CHUNK_BYTES):
                 checksum = zlib.crc32(chunk, checksum)
@@ -116,8 +117,8 @@ class Machine:
 
     def restore(self, file: BinaryIO, checksum: int) -> None:
         """Load what `save` wrote, and run. QEMU itself would not notice damage to a page of memory."""
-        self._ask("getfd", {"fdname": "state"}, [file.fileno()])
-        self._ask("migrate-incoming", {"uri": "fd:state"})
+        self._order("getfd state", file.fileno())
+        self._order("migrate_incoming fd:state")
         found = offset = 0
         while chunk := os.pread(file.fileno(), _CHUNK_BYTES, offset):  # while QEMU reads it too
             found, offset = zlib.crc32(chunk, found), offset + len(chunk)
@@ -127,41 +128,44 @@ class Machine:
         self.run_on()
 
     def run_on(self) -> None:
-        self._ask("cont")
+        self._order("cont")
 
     def pace(self) -> None:
         """The port is plugged into the running machine, so that one saved state serves for both ways to run."""
         ours, theirs = socket.socketpair()
         with theirs:
-            self._ask("getfd", {"fdname": pacing.PORT}, [theirs.fileno()])
-        address = {"type": "fd", "data": {"str": pacing.PORT}}
-        backend = {"type": "socket", "data": {"addr": address, "server": False}}
-        self._ask("chardev-add", {"id": pacing.PORT, "backend": backend})
-        self._ask("device_add", {"driver": "virtserialport", "chardev": pacing.PORT, "name": pacing.PORT})
+            self._order(f"getfd {pacing.PORT}", theirs.fileno())
+        self._order(f"chardev-add socket,id={pacing.PORT},fd={pacing.PORT}")
+        self._order(f"device_add virtserialport,chardev={pacing.PORT},name={pacing.PORT}")
         pacing.hold_back(ours, self._process.send_signal)
 
     def _finish_migration(self, failure: str) -> None:
         deadline = time.monotonic() + _TIMEOUT_S
-        while (state := self._ask("query-migrate")).get("status") != "completed":
-            if state.get("status") == "failed" or time.monotonic() > deadline:
-                raise CannotRun(f"{failure}: {state.get('error-desc', 'QEMU gave no reason')}")
+        while not re.search(r"(?i)status:\s+completed", state := self._ask("info migrate")):
+            if re.search(r"(?i)status:\s+failed", state) or time.monotonic() > deadline:
+                raise CannotRun(f"{failure}: {' '.join(state.split())}")
             time.sleep(0.005)
-        while self._ask("query-status")["status"] in ("finish-migrate", "inmigrate") and time.monotonic() < deadline:
+        while re.search("finish-migrate|inmigrate", self._ask("info status")) and time.monotonic() < deadline:
             time.sleep(0.005)
 
-    def _ask(self, command: str, arguments: dict[str, Any] | None = None, descriptors: Sequence[int] = ()) -> Any:
-        request = json.dumps({"execute": command, "arguments": arguments or {}}).encode()
+    def _order(self, command: str, *descriptors: int) -> None:
+        """For the commands that answer only if they fail."""
+        if complaints := [line for line in self._ask(command, *descriptors).splitlines() if "warning:" not in line]:
+            raise CannotRun(f"QEMU refused {command}: {' '.join(complaints)}")
+
+    def _ask(self, command: str, *descriptors: int) -> str:
         with self._failing_as("QEMU stopped"):
-            if descriptors:
-                socket.send_fds(self._monitor, [request], descriptors)
-            else:
-                self._monitor.sendall(request)
-            for reply in map(json.loads, self._replies):  # Past its greeting, and any events.
-                if "error" in reply:
-                    raise CannotRun(f"QEMU refused {command}: {reply['error']['desc']}")
-                if "return" in reply:
-                    return reply["return"]
-            raise ConnectionError
+            socket.send_fds(self._monitor, [f"{command}\n".encode()], descriptors)
+        return self._read_to_prompt().partition("\n")[2].strip()  # the first line is the command's echo
+
+    def _read_to_prompt(self) -> str:
+        text = b""
+        with self._failing_as("QEMU stopped"):
+            while not text.endswith(_PROMPT):
+                if not (more := self._monitor.recv(_CHUNK_BYTES)):
+                    raise ConnectionError
+                text += more
+        return text.removesuffix(_PROMPT).decode(errors="replace")
 
     @contextmanager
     def _failing_as(self, failure: str) -> Iterator[None]:
@@ -201,4 +205,4 @@ def machine(command: list[str], image: Path, initramfs: bytes, log: Log, *, to_r
         )
         far_stream.close()
         far_monitor.close()
-        yield Machine(process, stream, monitor, stack.enter_context(monitor.makefile("rb")), log)
+        yield Machine(process, stream, monitor, log)

@@ -3,11 +3,12 @@
 import importlib
 import pkgutil
 import sys
+import time
 
 import benchmarks
 from testbed.cli.terminal import print_table
 
-ONLY_BY_NAME = ("install", "requests", "video")
+ONLY_BY_NAME = ("install", "descriptors", "pruning", "requests", "verdicts", "video")
 """The first downloads every package again, and the others take long."""
 
 
@@ -26,7 +27,8 @@ def main(wanted: list[str]) -> int:
         return 2
     missed = False
     for name in wanted or [name for name in names if name not in ONLY_BY_NAME]:
-        missed |= not print_figures(name, list(importlib.import_module(f"benchmarks.bench_{name}").run()))
+        began_s, figures = time.monotonic(), list(importlib.import_module(f"benchmarks.bench_{name}").run())
+        missed |= not print_figures(f"{name}, which took {time.monotonic() - began_s:.0f} s", figures)
     return int(missed)
 
 

@@ -37,7 +37,7 @@ def run(
 ) -> tuple[Result, Path | None]:
     """The result, and the folder that it was written to."""
     options = checked(given)
-    loaded = replace(load(scenario, options, reporter.warn), capture=options.get("pcap", False))
+    loaded = replace(load(scenario, options, reporter), capture=options.get("pcap", False))
     out = None if (named := options.get("out")) is None else Path(named)
     if will_store := bool(always_store or out or loaded.capture):
         folder.check_writable(out)

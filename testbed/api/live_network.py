@@ -39,7 +39,7 @@ def network(
     The arguments are as for `emulate`. Use the result in a `with` block, or call its `close`.
     """
     reporter, settings = for_python(progress), checked(options, NetworkOptions)
-    loaded = load(scenario, settings, reporter.warn, by_hand=True)
+    loaded = load(scenario, settings, reporter, by_hand=True)
     backend = fetch_packages(loaded, choose_backend(loaded, settings, runs_commands=False), reporter)
     return Network(loaded, check_clock(backend, reporter), reporter)
 

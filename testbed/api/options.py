@@ -16,7 +16,7 @@ from testbed.emulator.client import with_packages
 from testbed.sandbox import Backend
 from testbed.scenario.loading import DEFAULT_SCENARIO, Overrides, load_scenario
 from testbed.scenario.model import Compare, Scenario
-from topologies.errors import InputError, Warn
+from topologies.errors import InputError
 from topologies.model import LatencyModel
 from topologies.reading.names import did_you_mean
 from topologies.reading.strict import explain
@@ -68,7 +68,14 @@ def _adapter() -> TypeAdapter[Options]:
     return TypeAdapter(Options)
 
 
-def load(scenario: ScenarioSource, options: Options, warn: Warn, *, by_hand: bool = False) -> Scenario:
+def load(
+    scenario: ScenarioSource,
+    options: Options,
+    reporter: Reporter,
+    *,
+    by_hand: bool = False,
+    shows_pictures: bool = False,
+) -> Scenario:
     if not isinstance(scenario, str | PathLike | Mapping | None):
         raise InputError(f"a scenario is a file's name or a dict, not {type(scenario).__name__}")
     topology, relationships = options.get("topology"), options.get("relationships")
@@ -84,9 +91,11 @@ def load(scenario: ScenarioSource, options: Options, warn: Warn, *, by_hand: boo
         options.get("weather"),
         compare=options.get("compare"),
         relationships=None if relationships is None else Path(relationships),
+        shows_pictures=shows_pictures,
     )
     source = DEFAULT_SCENARIO if scenario is None else scenario if isinstance(scenario, Mapping) else Path(scenario)
-    return load_scenario(source, overrides, warn, by_hand=by_hand)
+    with reporter.if_slow("Reading the scenario, and making its network's pathlets"):
+        return load_scenario(source, overrides, reporter.warn, by_hand=by_hand)
 
 
 def choose_backend(scenario: Scenario, options: Options, *, runs_commands: bool = True) -> Backend:

@@ -9,7 +9,7 @@ import typer
 
 from testbed.api.clock import check_clock
 from testbed.cli import options
-from testbed.cli.terminal import TERMINAL, say, warn
+from testbed.cli.terminal import TERMINAL, say
 
 app = typer.Typer()
 
@@ -18,6 +18,7 @@ DEFAULT_PORT = 8080
 
 @app.command()
 def demo(
+    context: typer.Context,
     name: Annotated[Path, typer.Argument(metavar="[SCENARIO]", help="A scenario file, or a lesson's name.")] = Path(
         "telesurgery"
     ),
@@ -40,24 +41,13 @@ def demo(
     clock: options.OnClock = options.Clock.auto,
 ) -> None:
     """Serve a live page of the running network, on which to book paths and cut cables."""
-    from testbed.api.options import checked, choose_backend
+    from testbed.api.options import checked, choose_backend, load
     from testbed.demo.server import run
-    from testbed.scenario.loading import Overrides, load_scenario
     from testbed.scenario.shipped import handout_of
 
-    overrides = Overrides(
-        source,
-        ixps,
-        sdf,
-        seed,
-        latency_model=latency_model.value if latency_model else None,
-        weather=weather.value if weather else None,
-        shows_pictures=True,
-    )
-    scenario = load_scenario(name, overrides, warn, by_hand=True)
-    backend = check_clock(
-        choose_backend(scenario, checked({"on": on.value, "clock": clock.value}), runs_commands=False), TERMINAL
-    )
+    given = checked(options.for_network(context))
+    scenario = load(name, given, TERMINAL, by_hand=True, shows_pictures=True)
+    backend = check_clock(choose_backend(scenario, given, runs_commands=False), TERMINAL)
     if handout := handout_of(name):
         say(f"The handout is {handout}", stderr=True)
     with suppress(KeyboardInterrupt):

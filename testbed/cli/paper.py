@@ -62,9 +62,13 @@ def paper(
     with open_sweeper(scheduler, workers) as sweeper:
         for part in wanted:
             cells = simulations(PARTS[part](evaluation))
-            if part == "online":
-                cells += upper_bounds(replace(evaluation, runs=min(runs, solver_runs)).online(), 10 * time_limit)
-            rows[part] = run_cells(sweeper, cells, out / f"{part}.csv").rows
+            table = out / f"{part}.csv"
+            if part == "online":  # a bound can take a thousand times as long as a run, so it has a count of its own
+                bounds = upper_bounds(replace(evaluation, runs=min(runs, solver_runs)).online(), 10 * time_limit)
+                run_cells(sweeper, cells, table)
+                rows[part] = run_cells(sweeper, cells + bounds, table, f"{table.name}, with upper bounds").rows
+            else:
+                rows[part] = run_cells(sweeper, cells, table).rows
     for finding in findings.measure(rows):
         print_table(finding.headings, finding.rows, title=finding.title)
         say("")

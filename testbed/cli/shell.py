@@ -9,7 +9,7 @@ import typer
 
 from testbed.api.clock import check_clock
 from testbed.cli import options
-from testbed.cli.terminal import TERMINAL, progress, warn
+from testbed.cli.terminal import TERMINAL, progress
 from topologies.errors import InputError
 
 app = typer.Typer()
@@ -39,7 +39,7 @@ def shell(
     from testbed.shell.messages import ShellJob
 
     given = checked(options.for_network(context))
-    loaded = load(scenario, given, warn, by_hand=True)
+    loaded = load(scenario, given, TERMINAL, by_hand=True)
     backend = check_clock(choose_backend(loaded, given, runs_commands=False), TERMINAL)
     job = ShellJob(loaded, TOLERANCE_MS[backend.clock], *terminal.terminal())
     with ExitStack() as stack:

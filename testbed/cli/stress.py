@@ -10,7 +10,7 @@ import typer
 from testbed.cli import options
 from testbed.cli.embedding_options import Reconfigure
 from testbed.cli.sweeping import Scheduler, Workers, counter, open_sweeper
-from testbed.cli.terminal import print_json, progress, say, warn
+from testbed.cli.terminal import TERMINAL, print_json, progress, say, warn
 from testbed.errors import CannotRun
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ def stress(
 
     given = checked(options.for_network(context))
     file = find_scenario(scenario or DEFAULT_SCENARIO)
-    loaded = without_extras(load(file, given, warn), file, warn)
+    loaded = without_extras(load(file, given, TERMINAL), file, warn)
     folder.check_writable(out := out or folder.RUNS / f"stress-{loaded.name}")
     backend = _backend(loaded, given)
     if backend.clock == "real" and scheduler is None:

@@ -65,9 +65,9 @@ def open_sweeper(scheduler: str | None, workers: int | None) -> Iterator["Sweepe
         raise
 
 
-def run_cells(sweeper: "Sweeper", cells: Sequence["Cell"], table: Path) -> "SweepResult":
+def run_cells(sweeper: "Sweeper", cells: Sequence["Cell"], table: Path, name: str = "") -> "SweepResult":
     with progress() as show:
-        swept = sweeper.sweep(cells, table, counter(table.name, show))
+        swept = sweeper.sweep(cells, table, counter(name or table.name, show))
     for failure in swept.failures[:10]:
         warn(failure)
     if swept.failures:
@@ -85,7 +85,7 @@ def counter(name: str, show: Callable[[str], None]) -> Callable[[int, int], None
         if first is None:
             first = done
             show(f"{name}: {done:,} of {total:,} runs done" + (" before" if done else ""))
-        elif done * steps // total > (done - 1) * steps // total:
+        elif (done - first) * steps // (total - first) > (done - first - 1) * steps // (total - first):
             spent_s = time.monotonic() - started
             left = f", about {spent_s / (done - first) * (total - done):,.0f} s to go" if done < total else ""
             show(f"{name}: {done:,} of {total:,} runs done in {spent_s:,.0f} s{left}")

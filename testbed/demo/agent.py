@@ -29,7 +29,7 @@ from traffic.stream import ENDLESS, OpenSocket, Stream
 
 MAX_STREAMS, MAX_MESSAGES_PER_S = 24, 100
 """Whatever is booked, so that the emulator keeps up."""
-LOADS_S = 1.0
+LOADS_S, BGP_ROUTE_S = 1.0, 0.5
 START_NS = 100_000_000
 """From a stream's pilots to its first message, on top of its latency."""
 VIDEO_START_NS = 2_500_000_000
@@ -53,7 +53,7 @@ class DemoAgent(RpcServer):
         self._faults = ActiveFaults({}, {})
         self._counters = Counters()
         self._counted: dict[Hop, int] = {}
-        self._counted_at_s = 0.0
+        self._counted_at_s = self._asked_bgp_at_s = 0.0
         pids = {name: self.emulator.network.host(name).pid for name in self.emulator.layout.edges}
         if job.pictures:
             picture.footage()
@@ -139,7 +139,8 @@ class DemoAgent(RpcServer):
 
     def _measure(self, readings: list[continuous.Reading]) -> None:
         self._channel.send(Readings(time.time(), readings))
-        self._report_bgp_route()
+        if time.time() >= self._asked_bgp_at_s + BGP_ROUTE_S:
+            self._report_bgp_route()
         if time.time() >= self._counted_at_s + LOADS_S:
             self._channel.send(self._loads())
 
@@ -158,6 +159,7 @@ class DemoAgent(RpcServer):
 
     def _report_bgp_route(self) -> None:
         if self._compared and self.emulator.bgp:
+            self._asked_bgp_at_s = time.time()
             route = self.emulator.bgp.route(self._compared.source, self._compared.receivers[0])
             if not self._bgp_route or route != self._bgp_route.route:
                 self._bgp_route = BgpRouteChanged(time.time(), route)

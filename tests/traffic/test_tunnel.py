@@ -13,7 +13,7 @@ from scapy.layers.l2 import Ether
 from controller.model.requests import Receiver, Request, Terms
 from controller.openflow.rules import meter_settings
 from traffic import wire
-from traffic.codec import REMEMBERED
+from traffic.codec import REMEMBERED, Decoder
 from traffic.gateway import Interface, framed
 from traffic.packet_key import key_of
 from traffic.tunnel import TUNNEL_BYTES, Account, Entrance, Exit, Tunnel
@@ -120,6 +120,25 @@ def test_a_packet_that_was_rebuilt_is_not_delivered_again_by_its_own_shard():
     for now_ns, (*_, shard) in enumerate((second, parity, first)):
         receive(far_end, shard, now_ns)
     assert (delivered, account.rebuilt) == ([b"two", b"one"], {key_of(b"one"): 2})
+
+
+def test_each_second_copy_is_counted_and_what_is_no_shard_is_not():
+    tunnel, delivered = booked(1, 0), []
+    _, (pilot, *shards) = send_all(tunnel, [(0, b"one"), (0, b"two")])
+    far_end = Exit(tunnel, delivered.append)
+    another_version = bytes([wire.VERSION + 1]) + shards[1][2][1:]
+    for shard in (pilot[2], another_version, bytes(40), shards[0][2], shards[0][2]):
+        receive(far_end, shard, 0)
+    assert (delivered, far_end.duplicates) == ([b"one"], 1)
+
+
+@pytest.mark.parametrize("code", CODES)
+def test_the_shards_are_a_test_streams(code):
+    packets = [bytes([size]) * size for size in range(20, 45)]
+    _, shards = send_all(booked(*code, burst=100), [(MS, packet) for packet in packets])
+    decoder = Decoder(*code)
+    messages = [message for *_, shard in shards for message in (decoder.feed(shard) or (0, 0, []))[2]]
+    assert [(m.number, m.handed_ns, m.content) for m in messages] == [(n, MS, p) for n, p in enumerate(packets)]
 
 
 def test_a_packet_waits_for_an_earlier_one_only_so_long_and_that_one_still_comes():

@@ -1,0 +1,17 @@
+"""Builds a network in the guest, and says which switches and ports Open vSwitch then has."""
+
+from testbed.emulator import ovs
+from testbed.emulator.external_commands import run
+from testbed.emulator.layout import Layout
+from testbed.emulator.network import Network
+
+
+def main(channel, job):
+    ovs.start()
+    Network(Layout(job.topology, job.control_delays), ()).start_switches()
+    found = {}
+    for bridge in run("ovs-vsctl", "list-br").split():
+        lines = run("ovs-ofctl", "-OOpenFlow13", "show", bridge).splitlines()
+        ports = sorted(line.split(":")[0].strip() for line in lines if "addr:" in line)
+        found[bridge] = int(lines[0].split("dpid:")[1], 16), ports
+    channel.send(found)

@@ -16,6 +16,7 @@ from typing import BinaryIO
 from testbed.errors import CannotRun
 from testbed.sandbox.backend import Backend
 from testbed.sandbox.guest import pacing
+from testbed.sandbox.guest.affinity import kept_on_one_core
 from testbed.sandbox.guest.architectures import Architecture
 from testbed.sandbox.guest.image import DISK, KERNEL
 from testbed.sandbox.log import Log
@@ -203,6 +204,8 @@ def machine(command: list[str], image: Path, initramfs: bytes, log: Log, *, to_r
                 pass_fds=[far_stream.fileno(), far_monitor.fileno(), archive.fileno()],
             )
         )
+        if "-icount" in command:
+            stack.enter_context(kept_on_one_core(process.pid))
         far_stream.close()
         far_monitor.close()
         yield Machine(process, stream, monitor, log)

@@ -63,6 +63,8 @@ def main() -> None:
         _fail(str(error), CANNOT_RUN)
     except Exception as error:  # Python's own status for this, 1, would read as a violated guarantee.
         _fail(f"internal error, {type(error).__name__}: {error} (CXP_DEBUG=1 shows where)", CANNOT_RUN)
+    finally:
+        gc.freeze()  # or Python would search all objects for cycles as it ends, several times over
 
 
 def _fail(message: str, status: int) -> NoReturn:

@@ -29,7 +29,7 @@ from traffic.packet_ring import PacketRing
 MPLS_ETHERTYPE = 0x8847
 FLUSH_NS, REPORTS_PER_DATAGRAM = 100 * MS, 20
 """Routine reports go in batches, small enough that the controller is soon free for an urgent one."""
-SLOT_MS = 5
+SLOT_MS = 10
 """Probes leave in batches this far apart. Waking this process costs the emulator as much as several probes do."""
 _GOLDEN_RATIO = 0.618034
 """Its multiples spread any number of things evenly over an interval."""

@@ -23,11 +23,17 @@ _BODY_AT, _CONTENT_AT = wire.SHARD.size, wire.SHARD.size + wire.PIECE.size
 
 
 class Encoder:
-    """Calls `transmit(lane, datagram)` for each shard."""
+    """Calls `transmit(lane, datagram)` for each shard. All but a message's first are stamped by `clock` just before."""
 
     def __init__(
-        self, data: int, parity: int, transmit: Callable[[int, bytes], object], piece_bytes: int = wire.PIECE_BYTES
+        self,
+        data: int,
+        parity: int,
+        transmit: Callable[[int, bytes], object],
+        piece_bytes: int = wire.PIECE_BYTES,
+        clock: Callable[[], int] = time.time_ns,
     ) -> None:
+        self._clock = clock
         self._piece_bytes = piece_bytes
         self._data = data
         self._code = code_for(data, parity) if parity else None
@@ -48,7 +54,7 @@ class Encoder:
                 self.send(content[start : start + self._piece_bytes], handed_ns, number, len(starts))
             return
         lane, block, message = self.waiting, self._block, self._message
-        sent_ns = time.time_ns() if piece else handed_ns
+        sent_ns = self._clock() if piece else handed_ns
         head = _pack_whole(_VERSION, _DATA, lane, 0, block, sent_ns, message, handed_ns, piece, pieces, size)
         self._transmit(lane, datagram := head + content)
         if piece + 1 == pieces:
@@ -73,13 +79,13 @@ class Encoder:
             if filled < self._data:
                 shards += [bytes(size)] * (self._data - filled)
             for lane, coded in enumerate(self._code.encode(shards), self._data):
-                head = self._parity_heads[lane] + _pack_tail(filled, self._block, time.time_ns())
+                head = self._parity_heads[lane] + _pack_tail(filled, self._block, self._clock())
                 self._transmit(lane, head + coded[_BODY_AT:])
         self._block += 1
 
     def send_pilots(self) -> None:
         for lane in range(self._data + len(self._parity_heads)):
-            self._transmit(lane, wire.SHARD.pack(_VERSION, wire.PILOT, lane, 0, 0, time.time_ns()))
+            self._transmit(lane, wire.SHARD.pack(_VERSION, wire.PILOT, lane, 0, 0, self._clock()))
 
 
 @dataclass(slots=True, order=True)

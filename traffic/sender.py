@@ -5,8 +5,9 @@ import heapq
 import itertools
 import select
 import socket
+import struct
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 
@@ -16,6 +17,14 @@ from traffic.stream import OpenSocket, Stream
 
 GRACE_NS = 100_000_000
 """A sender that is still behind this long after a stream's end leaves the rest unsent."""
+BATCH_NS, LEAD_NS = 50_000_000, 20_000_000
+"""Packets that the kernel times are made so often, and at least so long before they are due."""
+MIN_LEAD_NS = 3_000_000
+"""For a sender that is behind, so that an interruption counts as its own lag and not as latency."""
+SPACING_NS = 100_000
+"""Between two such packets of a stream, so that the second does not wait while the first is forwarded."""
+_SO_TXTIME = 61
+_TXTIME = struct.Struct("Q")
 
 _Task = Iterator[int]
 """Each step does what is due, and gives the time of the next."""
@@ -26,13 +35,30 @@ class Sent:
     """The sender's own account of a stream."""
 
     handed_ns: list[int] = field(default_factory=list)
-    """When each message was handed over, which is never before it was due."""
+    """When each message was handed over, or the kernel was told to send it. That is never before it was due."""
     worst_lag_ns: int = 0
     refused: int = 0
     """Datagrams that the sender's own kernel would not take."""
     taken: int = 0
     """Messages that have been taken off the front of `handed_ns`, as an endless stream's must be."""
     stopped: bool = False
+
+
+class _Departures:
+    """The times at which the kernel is to send a stream's packets. It never sends one earlier."""
+
+    def __init__(self) -> None:
+        self.due_ns = self._last_ns = 0
+        # An interruption between the two readings would make every packet late, so the closest pair counts.
+        self._to_monotonic_ns = min(-time.time_ns() + time.monotonic_ns() for _ in range(5))
+
+    def next_ns(self) -> int:
+        self._last_ns = max(self.due_ns, self._last_ns + SPACING_NS, time.time_ns() + MIN_LEAD_NS)
+        return self._last_ns
+
+    def control_message(self) -> tuple[int, int, bytes]:
+        """For sendmsg, with the time that was given last."""
+        return socket.SOL_SOCKET, _SO_TXTIME, _TXTIME.pack(self._last_ns + self._to_monotonic_ns)
 
 
 class Sender:
@@ -49,19 +75,30 @@ class Sender:
         sockets = [self._socket(stream.source, port) for port in stream.source_ports]
         destination = (stream.address, stream.port)
 
+        departures = _Departures() if stream.is_timed_by_kernel else None
+
         def transmit(lane: int, datagram: bytes) -> None:
             try:
-                sockets[lane].sendto(datagram, destination)
+                if departures:
+                    sockets[lane].sendmsg((datagram,), (departures.control_message(),), 0, destination)
+                else:
+                    sockets[lane].sendto(datagram, destination)
             except OSError as error:
                 sent.refused += _is_our_fault(error)
 
-        encoder = Encoder(stream.data, stream.parity, transmit)
+        clock = departures.next_ns if departures else time.time_ns
+        encoder = Encoder(stream.data, stream.parity, transmit, clock=clock)
         if stream.pilot_ns is not None:
             self._at(stream.pilot_ns, _pilots(encoder))
-        if stream.is_plain:
+        if departures:
+            for sock in sockets:
+                sock.setsockopt(socket.SOL_SOCKET, _SO_TXTIME, struct.pack("iI", time.CLOCK_MONOTONIC, 0))
+            first_ns = max(_batch_of(stream.start_ns), stream.pilot_ns or 0)
+            self._at(first_ns, _in_batches(_messages(stream, encoder, sent, clock), stream.due_ns(0), departures))
+        elif stream.is_plain:
             self._at(stream.start_ns, _plain_messages(stream, sockets[0], sent))
         else:
-            self._at(stream.start_ns, _messages(stream, encoder, sent))
+            self._at(stream.start_ns, _messages(stream, encoder, sent, clock))
 
     def stop(self, stream_id: str) -> None:
         if sent := self.sent.pop(stream_id, None):
@@ -93,9 +130,22 @@ class Sender:
         return self._sockets[host, port]
 
 
-def _messages(stream: Stream, encoder: Encoder, sent: Sent) -> _Task:
+def _in_batches(messages: _Task, due_ns: int | None, departures: _Departures) -> _Task:
+    while due_ns is not None:
+        if (batch_ns := _batch_of(due_ns)) > time.time_ns():
+            yield batch_ns
+        departures.due_ns = due_ns
+        due_ns = next(messages, None)
+
+
+def _batch_of(due_ns: int) -> int:
+    """All streams have the same moments, so the sender wakes once for them all."""
+    return (due_ns - LEAD_NS) // BATCH_NS * BATCH_NS
+
+
+def _messages(stream: Stream, encoder: Encoder, sent: Sent, clock: Callable[[], int]) -> _Task:
     close_ns, give_up_ns = 0, stream.due_ns(stream.messages) + GRACE_NS
-    content_of, clock, note, dues_ns = stream.content, time.time_ns, sent.handed_ns.append, stream.dues_ns()
+    content_of, note, dues_ns = stream.content, sent.handed_ns.append, stream.dues_ns()
     due_ns = next(dues_ns, None)
     for message in itertools.count():
         if due_ns is None or sent.stopped:
@@ -117,7 +167,7 @@ def _messages(stream: Stream, encoder: Encoder, sent: Sent) -> _Task:
 
 
 def _plain_messages(stream: Stream, sock: socket.socket, sent: Sent) -> _Task:
-    """What `_messages` would send, in half the instructions. Most of an emulation's packets are made here."""
+    """What `_messages` would send, in half the instructions, for the fastest streams."""
     destination, give_up_ns = (stream.address, stream.port), stream.due_ns(stream.messages) + GRACE_NS
     content_of, clock, note, pack, send = (
         stream.content,

@@ -44,6 +44,8 @@ class Stream:
     """Whether its messages are the strips of the film, round and round."""
     pattern: Pattern | None = None
     """With none, messages of `message_bytes` leave every `interval_ns`."""
+    is_timed_by_kernel: bool = False
+    """Whether its packets are made ahead, for the fq queue on its host's link to send when they are due."""
 
     @property
     def is_plain(self) -> bool:

@@ -42,8 +42,12 @@ def emulate(scenario: Scenario, backend: Backend, progress: Callable[[str], None
     return emulate_in_part(scenario, partial(emulate_whole, backend=backend, progress=progress), progress)
 
 
+def job_for(scenario: Scenario, backend: Backend) -> ScenarioJob:
+    return ScenarioJob(scenario, TOLERANCE_MS[backend.clock], backend.clock == "virtual")
+
+
 def emulate_whole(scenario: Scenario, backend: Backend, progress: Callable[[str], None]) -> Recording:
-    job = ScenarioJob(scenario, TOLERANCE_MS[backend.clock])
+    job = job_for(scenario, backend)
     with launch(backend, run_scenario, job, progress=progress, prepare=prepare_guest) as channel:
         channel.follow_progress(progress)
         return channel.receive()
@@ -52,7 +56,7 @@ def emulate_whole(scenario: Scenario, backend: Backend, progress: Callable[[str]
 def run_scenario(channel: Channel[Recording, None], job: ScenarioJob) -> None:
     from testbed.emulator.scenario_runner import record
 
-    recording = record(job.scenario, job.tolerance_ms, channel.send_progress)
+    recording = record(job.scenario, job.tolerance_ms, channel.send_progress, is_virtual=job.is_virtual)
     channel.send_progress(None)
     channel.send(recording)
 
@@ -66,7 +70,8 @@ def run_scenarios(channel: Channel[Recording, Scenario], job: ScenarioJob) -> No
     scenario = job.scenario
     emulator = Emulator(scenario.setup, job.tolerance_ms, lambda doing: None)
     while True:
-        channel.send(ScenarioRunner(emulator, scenario, lambda doing: None).run(verify=False))
+        runner = ScenarioRunner(emulator, scenario, lambda doing: None, is_virtual=job.is_virtual)
+        channel.send(runner.run(verify=False))
         if is_whole := scenario.setup.planned is None:
             emulator.renew(scenario.setup)  # before waiting, since the virtual clock takes a whole core while idle
         while not emulator.poll(60, also=[channel]):

@@ -36,7 +36,7 @@ from testbed.emulator.controller_process import Active, ControllerWorker
 from testbed.emulator.faults import Faults
 from testbed.emulator.layout import AGENT_PORT, Layout
 from testbed.emulator.network import Network
-from testbed.emulator.processes import Priority, Worker, WorkerFailed
+from testbed.emulator.processes import Priority, Worker, WorkerFailed, prioritise
 from testbed.emulator.trace_replay import TraceReplay
 from testbed.errors import CannotRun
 from testbed.scenario.model import Setup
@@ -183,6 +183,10 @@ class Emulator:
 
     def send(self, stream: Stream) -> None:
         self._sender.send(stream)
+
+    def prioritise_sender(self, priority: Priority) -> None:
+        assert self._sender.process.pid
+        prioritise(priority, self._sender.process.pid)
 
     def restart_traces(self, zero_ns: int) -> None:
         """Play the pathlets' traces from this time, instead of from the emulator's start."""

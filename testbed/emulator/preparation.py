@@ -16,7 +16,7 @@ _MODULES = (
     *("testbed.emulator.client", "testbed.emulator.scenario_runner", "testbed.emulator.rpc_server"),
     *("controller.runtime.loop", "multiprocessing.popen_fork"),
 )
-_GATEWAY_MODULES = ("tun", "sch_ingress", "cls_bpf")
+_KERNEL_MODULES = ("tun", "sch_ingress", "cls_bpf", "sch_fq")
 """The kernel would load them in mid-run, and the virtual clock jumps while it waits for the disk."""
 
 
@@ -24,7 +24,7 @@ def prepare() -> None:
     for name in _MODULES:
         importlib.import_module(name)
     code_for(10, 2)
-    run("modprobe", "--all", *_GATEWAY_MODULES)
+    run("modprobe", "--all", *_KERNEL_MODULES)
     ovs.start()
     ovs.version()
     hosts.make_ahead(map(numbered_host, range(1, SPARE_HOSTS + 1)))

@@ -24,6 +24,8 @@ class Priority(IntEnum):
     """What stamps or forwards packets goes before what only reads or decides."""
 
     NORMAL = 0
+    BATCHES = 5
+    """A sender that makes its packets ahead."""
     FAULTS = 10
     UPCALLS = 20
     PROBES = 30

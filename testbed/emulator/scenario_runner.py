@@ -6,6 +6,7 @@ import platform
 import time
 from bisect import bisect
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import TypeVar
@@ -25,7 +26,7 @@ from controller.runtime.messages import (
     StartMonitoring,
 )
 from testbed.bgp.comparison import Comparison
-from testbed.emulator import events, ovs
+from testbed.emulator import events, ovs, timed_sending
 from testbed.emulator.both_ways import BothWays
 from testbed.emulator.broker_log import read_logs
 from testbed.emulator.capture import PacketCapture
@@ -65,19 +66,22 @@ ANSWER_TIMEOUT_S = 30.0
 T = TypeVar("T")
 
 
-def record(scenario: Scenario, tolerance_ms: float, progress: Callable[[str], None]) -> Recording:
+def record(scenario: Scenario, tolerance_ms: float, progress: Callable[[str], None], *, is_virtual: bool) -> Recording:
     gc.disable()  # it would search a large graph again and again while that is being built
     emulator = Emulator(scenario.setup, tolerance_ms, progress, verify=False)
-    return ScenarioRunner(emulator, scenario, progress).run()
+    return ScenarioRunner(emulator, scenario, progress, is_virtual=is_virtual).run()
 
 
 class ScenarioRunner:
-    def __init__(self, emulator: Emulator, scenario: Scenario, progress: Callable[[str], None]) -> None:
+    def __init__(
+        self, emulator: Emulator, scenario: Scenario, progress: Callable[[str], None], *, is_virtual: bool
+    ) -> None:
         self._emulator = emulator
         self._scenario = scenario
         self._progress = progress
         self._traffic = {traffic.request.id: traffic for traffic in scenario.traffic}
         self._own = OwnTraffic(emulator, scenario.traffic)
+        self._is_timed_by_kernel = is_virtual and timed_sending.suits(scenario)
         self._both_ways = BothWays(emulator, scenario.traffic)
         self._streams: dict[str, Stream] = {}
         self._applied: list[AppliedEvent] = []
@@ -105,6 +109,8 @@ class ScenarioRunner:
         workspace = Workspace(self._scenario.files, has_packages=bool(self._scenario.packages))
         commands = [UserCommand(command, emulator, workspace) for command in self._scenario.commands]
         self._schedule += ((c.at_s, ready.start) for c, ready in zip(self._scenario.commands, commands, strict=True))
+        if self._is_timed_by_kernel:
+            timed_sending.set_up(emulator, self._scenario)
         gc.freeze()
         gc.enable()
         prioritise(Priority.FAULTS)
@@ -243,7 +249,7 @@ class ScenarioRunner:
 
     def _send(self, stream: Stream) -> None:
         self._streams[stream.id] = stream
-        self._emulator.send(stream)
+        self._emulator.send(replace(stream, is_timed_by_kernel=self._is_timed_by_kernel))
         end_s = (stream.due_ns(stream.messages - 1) + stream.interval_ns - self._zero_ns) / 1e9
         self._end_s = max(self._end_s, end_s - stream.interval_ns / 1e9)
         if stream.id != REFERENCE and self._traffic[stream.id].stop_s < self._scenario.duration_s:

@@ -3,7 +3,7 @@
 `choose` picks a backend and a clock from what the machine has, and `clock_check` tries the real clock.
 `launch` calls a function (the entry) in the sandbox, as root, and yields a typed `channel` to it:
 
-    with launch(choose("auto", "auto"), run_scenario, ScenarioJob(scenario, 1.0), progress=print) as channel:
+    with launch(choose("auto", "auto"), run_scenario, job, progress=print) as channel:
         channel.follow_progress(print)
         recording = channel.receive()
 

@@ -5,7 +5,6 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
 from testbed.emulator import client
-from testbed.emulator.jobs import ScenarioJob
 from testbed.emulator.recording import Audit, Recording
 from testbed.emulator.subnetwork import emulate_in_part, with_only
 from testbed.errors import CannotRun
@@ -50,9 +49,7 @@ class _Network(ExitStack):
             self.channel.send(replace(scenario, setup=Setup(Topology((), ()), planned=planned)))
         else:
             backend = self.key[1]
-            job = ScenarioJob(
-                replace(scenario, setup=replace(self._setup, planned=planned)), client.TOLERANCE_MS[backend.clock]
-            )
+            job = client.job_for(replace(scenario, setup=replace(self._setup, planned=planned)), backend)
             self.channel = self.enter_context(
                 launch(backend, client.run_scenarios, job, progress=lambda doing: None, prepare=client.prepare_guest)
             )

@@ -3,7 +3,6 @@
 import pytest
 
 from testbed.emulator import client
-from testbed.emulator.jobs import ScenarioJob
 from testbed.results.summary import summarise
 from testbed.sandbox import launch
 from testbed.scenario.loading import Overrides, load_scenario
@@ -29,7 +28,7 @@ def test_a_scenario_goes_as_it_did_on_the_new_network_whatever_came_between(gues
         for events in (cut, havoc, [], cut)
     ]
     results = []
-    with launch(guest, client.run_scenarios, ScenarioJob(scenarios[0], 1.0), progress=print) as channel:
+    with launch(guest, client.run_scenarios, client.job_for(scenarios[0], guest), progress=print) as channel:
         for scenario in scenarios:
             if results:
                 channel.send(scenario)

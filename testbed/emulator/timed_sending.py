@@ -1,0 +1,37 @@
+"""Letting a host's kernel send a stream's packets, each at its time, so that the sender can make them in batches.
+
+It is for the virtual clock, where waking the sender for each packet is much of the time that a run takes.
+"""
+
+import struct
+
+from testbed.emulator import namespaces, netlink
+from testbed.emulator.emulator import Emulator
+from testbed.emulator.layout import REFERENCE_ENDS
+from testbed.emulator.processes import Priority
+from testbed.scenario.model import Scenario
+
+MIN_INTERVAL_MS = 2.0
+"""A faster stream keeps the sender awake anyway, and would only cost the kernel a timer more for each packet."""
+_KIND, _OPTIONS = 1, 2
+_LIMIT, _FLOW_LIMIT, _PACING, _ORPHAN_MASK, _TIMER_SLACK = 1, 2, 5, 10, 13
+# The queue drops nothing, keeps every lane apart, and holds a packet until its own time and no longer.
+_FQ = {_LIMIT: 1 << 30, _FLOW_LIMIT: 1 << 30, _PACING: 0, _ORPHAN_MASK: (1 << 31) - 1, _TIMER_SLACK: 0}
+
+
+def suits(scenario: Scenario) -> bool:
+    """The queue would pace a program's TCP, and BGP has to choose a packet's route when the packet is due."""
+    is_even = all(not each.pattern and each.interval_ms >= MIN_INTERVAL_MS for each in scenario.traffic)
+    return is_even and not scenario.commands and not scenario.setup.bgp
+
+
+def set_up(emulator: Emulator, scenario: Scenario) -> None:
+    """Give the link of each host that sends an fq queue."""
+    options = b"".join(netlink.attribute(option, struct.pack("I", value)) for option, value in _FQ.items())
+    attributes = netlink.attribute(_KIND, b"fq\0") + netlink.attribute(_OPTIONS, options)
+    flags = netlink.ACKNOWLEDGE | netlink.CREATE | netlink.REPLACE
+    for host in dict.fromkeys((REFERENCE_ENDS[0], *(each.request.source for each in scenario.traffic))):
+        device = emulator.layout.hosts[host].interface
+        with namespaces.inside(emulator.network.host(host).pid), netlink.connect() as sock:
+            netlink.ask(sock, netlink.NEW_QDISC, flags, device, parent=netlink.ROOT, attributes=attributes)
+    emulator.prioritise_sender(Priority.BATCHES)

@@ -55,8 +55,8 @@ def _figure(
     title = (
         f"{kind}: {rows[0]['requests']:,} requests on "
         f"{Path(rows[0]['topology']).name if rows[0]['topology'] else 'the built-in world (generated ISPs)'}. "
-        f"Unless varied: factor {factor}, k = {USUAL_PATHS}, {USUAL_BOUNDS_MS.low:g}–{USUAL_BOUNDS_MS.high:g} ms. "
-        + ("Bars: 95% confidence" if len(distinct(rows, "seed")) > 1 else "One run each")
+        f"Unless varied: factor {factor}, k = {USUAL_PATHS}, {USUAL_BOUNDS_MS.low:g}–{USUAL_BOUNDS_MS.high:g} ms.\n"
+        + ("Bars: 95% confidence; for times, the range" if len(distinct(rows, "seed")) > 1 else "One run each")
     )
     with panels(path, title, columns=3, rows=len(plots) // 3) as axes:
         for panel, (measure, axis) in zip(axes, plots, strict=True):
@@ -74,7 +74,7 @@ def _plot(panel: "Axes", rows: Sequence[Row], algorithms: Sequence[str], measure
         panel.errorbar(
             [place + 0.04 * (number - (len(algorithms) - 1) / 2) for place in range(len(values))],
             [scale * mean(group, measure) for group in groups],
-            [scale * confidence_half_width(group, measure) for group in groups],
+            [[scale * _bar(group, measure)[side] for group in groups] for side in (0, 1)],
             label=algorithm,
             color=COLOURS[number],
             marker=_MARKERS[number],
@@ -84,6 +84,14 @@ def _plot(panel: "Axes", rows: Sequence[Row], algorithms: Sequence[str], measure
         )
     panel.set_xticks(range(len(values)), [_tick(rows, axis, value) for value in values])
     panel.set(xlabel=_AXES[axis], ylabel=label, yscale="log" if measure == "seconds_per_request" else "linear")
+
+
+def _bar(rows: Sequence[Row], measure: str) -> tuple[float, float]:
+    """How far it reaches down and up. Times are too skewed for an interval, which would reach below zero."""
+    if measure != "seconds_per_request":
+        return (half := confidence_half_width(rows, measure)), half
+    times, middle = [row[measure] for row in rows], mean(rows, measure)
+    return max(middle - min(times, default=middle), 0), max(max(times, default=middle) - middle, 0)
 
 
 def _tick(rows: Sequence[Row], axis: str, value: Any) -> str:

@@ -78,7 +78,7 @@ class BatchedSwitch(ShellOnDemand, OVSSwitch):
 
     @classmethod
     def batchStartup(cls, switches: Sequence["BatchedSwitch"]) -> Sequence["BatchedSwitch"]:
-        commands = []
+        commands: list[str] = []
         for switch in switches:
             commands += (command for line in switch.commands for command in f" {line}".split(" -- "))
             switch.commands, switch.batch = [], False

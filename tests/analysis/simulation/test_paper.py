@@ -1,5 +1,6 @@
 import pytest
 
+from analysis.simulation.figures import _bar
 from analysis.simulation.findings import leads
 from analysis.simulation.paper import FACTORS, SAMPLERS, Evaluation
 from analysis.simulation.rows import confidence_half_width
@@ -31,3 +32,9 @@ def test_priced_is_compared_with_the_best_sampler_at_its_best_k():
     ]
     (lead,) = leads(rows)
     assert (lead.points, lead.utilization) == pytest.approx((2, 0.9))
+
+
+def test_a_bar_of_times_stays_above_zero():
+    rows = [{"seconds_per_request": value, "utilization": value} for value in (1, 2, 30)]
+    assert _bar(rows, "seconds_per_request") == (10, 19)
+    assert _bar(rows, "utilization") == (confidence_half_width(rows, "utilization"),) * 2

@@ -22,7 +22,7 @@ from multiprocessing.reduction import recv_handle
 
 from traffic import packet_ring, wire
 from traffic.packet_key import key_of
-from traffic.packet_ring import LENGTH, NETWORK_HEADER_AT, SLOT_BYTES
+from traffic.packet_ring import NETWORK_HEADER_AT, SLOT_BYTES
 from traffic.timer import Timer
 from traffic.tunnel import Account, Entrance, Exit, Tunnel
 
@@ -41,10 +41,11 @@ _READ_BYTES = 2048
 _BUSY_SHARE, _ROUNDS, _NAP_S, _BATCH = 0.5, 64, 0.001, 256
 """A gateway that took this share of the processor over so many rounds naps before each, and then reads a batch."""
 _SLOTS = 2048
-_LAST_BYTE, _SHARD_AT = _SLOTS * SLOT_BYTES - 1, NETWORK_HEADER_AT + _PAYLOAD_AT
+_RING_BYTES, _SHARD_AT = _SLOTS * SLOT_BYTES, NETWORK_HEADER_AT + _PAYLOAD_AT
+_ZEROS = memoryview(bytes(4 * _BATCH)).cast("I")
 _FRAME_HEADER_BYTES, _DESTINATION, _UDP = wire.ETHERNET_BYTES + _PAYLOAD_AT, slice(16, 20), int(socket.IPPROTO_UDP)
-_read_slot = struct.Struct(f"={4 * LENGTH}xI{NETWORK_HEADER_AT - 4 * LENGTH - 4 + 9}xB2x12s").unpack_from
-"""A frame's length, its IP protocol, and its addresses and ports."""
+_SLOT = struct.Struct(f"=I4xI{NETWORK_HEADER_AT - 12}x9xB2x12s{SLOT_BYTES - NETWORK_HEADER_AT - 24}x")
+"""A slot's status and its frame's length, and from the IP header on: the protocol, and the addresses and ports."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,8 +114,8 @@ class _Gateway:
         self.tun = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
         fcntl.ioctl(self.tun, _TUNSETIFF, struct.pack("16sH22x", TUN_DEVICE.encode(), _IFF_TUN | _IFF_NO_PI))
         self.interface, self.link = interface, link
-        self._ring = mmap.mmap(link.fileno(), _SLOTS * SLOT_BYTES)
-        self._words, self._at = memoryview(self._ring).cast("I"), 0
+        self._ring = mmap.mmap(link.fileno(), _RING_BYTES)
+        self._bytes, self._words, self._at = memoryview(self._ring), memoryview(self._ring).cast("I"), 0
         link.bind((interface.device, _ETH_P_ALL))  # only such a socket gets frames before tc drops them
         self.entrances: dict[bytes, tuple[Entrance, Account | None]] = {}
         """By the address that they lead to."""
@@ -124,10 +125,10 @@ class _Gateway:
 
     def from_program(self, batch: range) -> bool:
         """Return whether more than the batch may be waiting, as `from_network` does."""
-        tun, entrances, now_ns = self.tun, self.entrances, time.time_ns()
+        read, tun, entrances, now_ns = os.read, self.tun, self.entrances, time.time_ns()
         for _ in batch:
             try:
-                packet = os.read(tun, _READ_BYTES)
+                packet = read(tun, _READ_BYTES)
             except BlockingIOError:
                 return False
             if found := entrances.get(packet[_DESTINATION]):
@@ -140,18 +141,26 @@ class _Gateway:
         return True
 
     def from_network(self, batch: range) -> bool:
-        ring, words, exits, now_ns = self._ring, self._words, self.exits, time.time_ns()
-        for _ in batch:
-            if not words[(at := self._at) >> 2]:
+        ring, exits, now_ns, start = self._ring, self.exits, time.time_ns(), self._at
+        end = min(start + len(batch) * SLOT_BYTES, _RING_BYTES)
+        for at, (is_full, length, protocol, lane) in zip(
+            range(start + _SHARD_AT, end, SLOT_BYTES), _SLOT.iter_unpack(self._bytes[start:end]), strict=True
+        ):
+            if not is_full:
+                self._release(start, at - _SHARD_AT)
                 return False
-            length, protocol, lane = _read_slot(ring, at)
             if protocol == _UDP and (found := exits.get(lane)):
                 due_ns = found.due_ns
-                found.receive(ring, at + _SHARD_AT, length - _FRAME_HEADER_BYTES, now_ns)
+                found.receive(ring, at, length - _FRAME_HEADER_BYTES, now_ns)
                 if found.due_ns is not due_ns:
                     self._flushes.add(found)
-            words[at >> 2], self._at = 0, (at + SLOT_BYTES) & _LAST_BYTE
+        self._release(start, end)
         return True
+
+    def _release(self, start: int, end: int) -> None:
+        """Give the slots between these bytes back to the kernel, by clearing their status."""
+        self._words[start >> 2 : end >> 2 : SLOT_BYTES >> 2] = _ZEROS[: (end - start) // SLOT_BYTES]
+        self._at = end % _RING_BYTES
 
 
 def open_link() -> socket.socket:

@@ -158,7 +158,7 @@ class Exit:
             return
         if kind == _DATA:
             if number <= self._newest[place := number % REMEMBERED]:
-                if self._account and number in self._rebuilt_keys:
+                if number in self._rebuilt_keys and self._account:
                     self._account.rebuilt[self._rebuilt_keys.pop(number)] = now_ns
                 else:
                     self.duplicates += 1

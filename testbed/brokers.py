@@ -12,4 +12,4 @@ def controller_settings(setup: Setup) -> Settings:
     """It learns of each pathlet only what the ISP advertises."""
     topology = replace(setup.topology, pathlets=tuple(pathlet.advertised() for pathlet in setup.topology.pathlets))
     terms = Terms(setup.margin_ms, HEADER_BYTES)
-    return Settings(topology, setup.algorithm, setup.paths, setup.seed, setup.reconfigure, terms)
+    return Settings(topology, setup.algorithm, setup.paths, setup.seed, setup.reconfigure, terms, setup.sparse_probes)

@@ -127,9 +127,9 @@ class _LinkState:
 
 
 class Monitor:
-    def __init__(self, topology: Topology, tolerance_ms: float) -> None:
+    def __init__(self, topology: Topology, tolerance_ms: float, *, sparse: bool = False) -> None:
         """`tolerance_ms` is the error of the measurements. It only decides which probes count as late."""
-        self.schedule = Schedule(topology)
+        self.schedule = Schedule(topology, sparse=sparse)
         self.tolerance_ms = tolerance_ms
         self._access_ms = {Link(e.id, each.ixp): each.latency_ms for e in topology.endpoints for each in e.access}
         self._links: dict[Link, _LinkState] = {}

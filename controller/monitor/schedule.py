@@ -45,6 +45,8 @@ RECOVERING = Tier(50, 400)
 REVERSE = Tier(100, 200)
 """The reverse direction of a pathlet in use. Its reports arrive even if the far anchor has lost its controller."""
 IDLE = Tier(200, math.inf)
+SPARSE_PROTECTED, SPARSE_REVERSE = Tier(20, 200), Tier(100, 50)
+"""For an emulator that has to keep real time."""
 
 ASSUMED_BURST = 5
 """No ISP advertises how its losses bunch. They are taken to come in bursts of up to this mean number of probes."""
@@ -73,7 +75,8 @@ def rotation_order(topology: Topology) -> list[Pathlet]:
 
 
 class Schedule:
-    def __init__(self, topology: Topology) -> None:
+    def __init__(self, topology: Topology, *, sparse: bool = False) -> None:
+        self._protected, self._reversed = (SPARSE_PROTECTED, SPARSE_REVERSE) if sparse else (PROTECTED, REVERSE)
         self.pathlets = {pathlet.id: pathlet for pathlet in rotation_order(topology)}
         self.slowed_ms: dict[Link, float] = {}
         """The most by which the limit on probes has delayed finding a failure that stops traffic."""
@@ -141,9 +144,9 @@ class Schedule:
             (CARRYING_MANY if is_many else CARRYING, transit),
             (ANCHORS, {hop.ixp: hop for hop in reversed(self._carrying) if hop.kind == "down"}.values()),
             (ACCESS, self._carrying),
-            (PROTECTED, self._installed),
+            (self._protected, self._installed),
             (RECOVERING, self._recovering),
-            (REVERSE, [self._reverse_of(hop) for hop in self._installed if hop.kind == "transit"]),
+            (self._reversed, [self._reverse_of(hop) for hop in self._installed if hop.kind == "transit"]),
             (IDLE, self._idle),
         )
         rates: dict[Hop, ProbeRate] = {}

@@ -35,6 +35,7 @@ class Settings:
     seed: int
     reconfigure: bool
     terms: Terms
+    sparse_probes: bool = False
 
 
 def build_broker(settings: Settings, *, dataplane: bool = True) -> Broker:
@@ -62,7 +63,7 @@ def build_controller(
     """
     from controller.runtime.loop import Controller  # os-ken is slow to import
 
-    broker, monitor = build_broker(settings), Monitor(settings.topology, tolerance_ms)
+    broker, monitor = build_broker(settings), Monitor(settings.topology, tolerance_ms, sparse=settings.sparse_probes)
     on_broker(broker)
 
     def activate(generation: int, emit: Emit) -> tuple[Controller, OrderHandler]:

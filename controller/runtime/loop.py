@@ -45,8 +45,8 @@ class Controller:
         self.wiring = wiring
         self._emit = emit
         self._ixps = {switch.dpid: ixp for ixp, switch in wiring.anchors.items()}
-        self._edges = [switch.dpid for switch in wiring.edges]
-        self.flow_sync = FlowSync([*self._ixps, *self._edges], generation, time.time, self._reachable)
+        edges = [switch.dpid for switch in wiring.edges]
+        self.flow_sync = FlowSync([*self._ixps, *edges], generation, time.time, self._reachable)
         self._probes = ProbeClient(wiring, monitor, broker.inventory.queues.delay_ms, "127.0.0.1")
         self._inbox = openflow.inbox
         openflow.events = self
@@ -234,7 +234,9 @@ class Controller:
                     self.flow_sync.ping(self.wiring.anchors[hop.ixp].dpid)
 
     def _read_meters(self) -> None:
-        for dpid in self._edges if self.monitoring else ():
+        edges = {ingress[0].dpid for ingress in self._ingress.values()} if self.monitoring else set()
+        self._counted = {dpid: counted for dpid, counted in self._counted.items() if dpid in edges}
+        for dpid in sorted(edges):
             if connection := self.flow_sync.connection(dpid):
                 connection.read_meters(partial(self._take_counts, dpid))
 

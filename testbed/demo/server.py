@@ -5,6 +5,7 @@ import os
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import quote
 
@@ -42,6 +43,7 @@ class _Demo:
     @contextmanager
     def start_agent(self, backend: Backend, server: ServerJob, progress: Callable[[str], None]) -> Iterator[Emulated]:
         compared = compared_request(self._scenario)
+        server = replace(server, setup=replace(server.setup, sparse_probes=backend.clock == "virtual"))
         job = DemoJob(server, self._scenario.traffic, self._scenario.pictures, compared.id if compared else None)
         with launch(backend, run_agent, job, progress=progress, paced=True, prepare=prepare_guest) as channel:
             channel.follow_progress(progress)

@@ -164,6 +164,8 @@ class Setup:
     """The BGP routers to run beside the CXP, if any."""
     planned: Mapping[str, Sequence[Route] | str] | None = field(default=None, kw_only=True)
     """Only for a part of a larger network: the first requests' routes on all of it, or why they are refused."""
+    sparse_probes: bool = field(default=False, kw_only=True)
+    """Whether to send fewer probes on the pathlets whose failure stops no traffic."""
 
 
 @dataclass(frozen=True, slots=True)

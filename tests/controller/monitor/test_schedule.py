@@ -229,3 +229,13 @@ def test_the_far_agent_is_told_of_the_brokers_queue(agents):
 def test_the_rotation_starts_among_the_first_ixps():
     pathlets = tuple(Pathlet(ends, *ends, 1, 10, 100) for ends in ("ad", "bc", "ab"))
     assert [each.id for each in rotation_order(Topology(tuple(map(Ixp, "abcd")), pathlets, ()))] == ["ab", "bc", "ad"]
+
+
+@pytest.mark.parametrize(("sparse", "protected_ms", "reverse_ms"), [(False, 30, 100), (True, 70, 300)])
+def test_sparse_probes_leave_alone_the_paths_whose_failure_stops_traffic(sparse, protected_ms, reverse_ms):
+    schedule = Monitor(TOPOLOGY, 1, sparse=sparse).schedule
+    use(schedule, "p0")
+    for number in range(1, 15):
+        use(schedule, f"p{number}", "duplicate")
+    intervals = intervals_ms(schedule)
+    assert [intervals[each] for each in (hop("p0"), hop("p1"), hop("p1", "b"))] == [10, protected_ms, reverse_ms]

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _MEASURES = {
     "acceptance_ratio": ("Acceptance (%)", 100),
     "utilization": ("Utilization (%)", 100),
-    "seconds_per_request": ("Processor time per request (ms)", 1000),
+    "seconds_per_request": ("Processor ms per request (bars: range)", 1000),
     "points_below_bound": ("Acceptance below the upper bound (points)", 1),
 }
 _AXES = {
@@ -55,8 +55,8 @@ def _figure(
     title = (
         f"{kind}: {rows[0]['requests']:,} requests on "
         f"{Path(rows[0]['topology']).name if rows[0]['topology'] else 'the built-in world (generated ISPs)'}. "
-        f"Unless varied: factor {factor}, k = {USUAL_PATHS}, {USUAL_BOUNDS_MS.low:g}–{USUAL_BOUNDS_MS.high:g} ms.\n"
-        + ("Bars: 95% confidence; for times, the range" if len(distinct(rows, "seed")) > 1 else "One run each")
+        f"Unless varied: factor {factor}, k = {USUAL_PATHS}, {USUAL_BOUNDS_MS.low:g}–{USUAL_BOUNDS_MS.high:g} ms. "
+        + ("Bars: 95% confidence" if len(distinct(rows, "seed")) > 1 else "One run each")
     )
     with panels(path, title, columns=3, rows=len(plots) // 3) as axes:
         for panel, (measure, axis) in zip(axes, plots, strict=True):

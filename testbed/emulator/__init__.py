@@ -4,7 +4,7 @@
 
 `layout` gives everything its name, port and label. `network` builds that in Mininet, `shaping` makes each label a
 pathlet with tc, and `faults` changes those settings. `emulator` puts them together with the controller, the sender, the
-receiver and the probe agents, each in a process of its own.
+receiver and the probe agents, each in a process of its own. With `timed_sending`, the kernel sends for the sender.
 
 The user's own programs are `user_commands`, in a `workspace`. `own_traffic` times their packets, and `gateways` routes
 those over protected requests.

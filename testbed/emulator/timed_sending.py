@@ -9,7 +9,8 @@ from testbed.emulator import namespaces, netlink
 from testbed.emulator.emulator import Emulator
 from testbed.emulator.layout import REFERENCE_ENDS
 from testbed.emulator.processes import Priority
-from testbed.scenario.model import Scenario
+from testbed.scenario.model import Scenario, Traffic
+from traffic.sender import SPACING_NS
 
 MIN_INTERVAL_MS = 2.0
 """A faster stream keeps the sender awake anyway, and would only cost the kernel a timer more for each packet."""
@@ -21,8 +22,13 @@ _FQ = {_LIMIT: 1 << 30, _FLOW_LIMIT: 1 << 30, _PACING: 0, _ORPHAN_MASK: (1 << 31
 
 def suits(scenario: Scenario) -> bool:
     """The queue would pace a program's TCP, and BGP has to choose a packet's route when the packet is due."""
-    is_even = all(not each.pattern and each.interval_ms >= MIN_INTERVAL_MS for each in scenario.traffic)
-    return is_even and not scenario.commands and not scenario.setup.bgp
+    return all(map(_is_even_and_slow, scenario.traffic)) and not scenario.commands and not scenario.setup.bgp
+
+
+def _is_even_and_slow(traffic: Traffic) -> bool:
+    """A block's parity has to leave before the next message is due."""
+    parity_ms = (traffic.request.parity + 1) * SPACING_NS / 1e6
+    return not traffic.pattern and traffic.interval_ms >= max(MIN_INTERVAL_MS, parity_ms)
 
 
 def set_up(emulator: Emulator, scenario: Scenario) -> None:

@@ -4,13 +4,16 @@ It is for the virtual clock, where waking the sender for each packet is much of 
 """
 
 import struct
+from typing import TYPE_CHECKING
 
 from testbed.emulator import namespaces, netlink
-from testbed.emulator.emulator import Emulator
 from testbed.emulator.layout import REFERENCE_ENDS
 from testbed.emulator.processes import Priority
 from testbed.scenario.model import Scenario, Traffic
 from traffic.sender import SPACING_NS
+
+if TYPE_CHECKING:
+    from testbed.emulator.emulator import Emulator
 
 MIN_INTERVAL_MS = 2.0
 """A faster stream keeps the sender awake anyway, and would only cost the kernel a timer more for each packet."""
@@ -31,7 +34,7 @@ def _is_even_and_slow(traffic: Traffic) -> bool:
     return not traffic.pattern and traffic.interval_ms >= max(MIN_INTERVAL_MS, parity_ms)
 
 
-def set_up(emulator: Emulator, scenario: Scenario) -> None:
+def set_up(emulator: "Emulator", scenario: Scenario) -> None:
     """Give the link of each host that sends an fq queue."""
     options = b"".join(netlink.attribute(option, struct.pack("I", value)) for option, value in _FQ.items())
     attributes = netlink.attribute(_KIND, b"fq\0") + netlink.attribute(_OPTIONS, options)

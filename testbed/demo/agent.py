@@ -18,13 +18,14 @@ from testbed.demo.messages import (
     Readings,
     RestoreAll,
 )
-from testbed.emulator import events, namespaces
+from testbed.emulator import events, namespaces, timed_sending
 from testbed.emulator.processes import Priority, Worker
 from testbed.emulator.rpc_server import RpcServer
 from testbed.emulator.streams import stream_for
 from testbed.scenario.model import Event, Target, Traffic
 from traffic import continuous, picture
 from traffic.continuous import StartStream, StopStream
+from traffic.patterns import Pattern
 from traffic.stream import ENDLESS, OpenSocket, Stream
 
 MAX_STREAMS, MAX_MESSAGES_PER_S = 24, 100
@@ -55,6 +56,9 @@ class DemoAgent(RpcServer):
         self._counted: dict[Hop, int] = {}
         self._counted_at_s = self._asked_bgp_at_s = 0.0
         pids = {name: self.emulator.network.host(name).pid for name in self.emulator.layout.edges}
+        self._in_batches = job.is_virtual
+        if self._in_batches:
+            timed_sending.add_queues(self.emulator, pids)
         if job.pictures:
             picture.footage()
         open_socket: OpenSocket = partial(namespaces.udp_socket, pids)
@@ -111,12 +115,14 @@ class DemoAgent(RpcServer):
             stream = replace(stream, start_ns=max(start_ns, self._video_starts_ns))
         bound_ms = request.receivers[0].latency_ms
         self._streams.add(request.id)
-        self._streaming.send(StartStream(stream, bound_ms))
+        self._streaming.send(StartStream(replace(stream, is_timed_by_kernel=self._in_batches), bound_ms))
         if self.emulator.bgp and is_scenarios and request.id == self._to_compare:
             plain = replace(stream, data=1, parity=0, block_ns=0, source_ports=stream.source_ports[:1])
             self._compared = replace(plain, id=BEST_EFFORT, address=self.emulator.bgp.address_of(stream.receivers[0]))
             self._report_bgp_route()
-            self._streaming.send(StartStream(self._compared, bound_ms))
+            self._streaming.send(
+                StartStream(_in_bursts(self._compared) if self._in_batches else self._compared, bound_ms)
+            )
 
     def _apply(self, event: Event) -> None:
         applied = events.apply(self.emulator, event)
@@ -164,3 +170,10 @@ class DemoAgent(RpcServer):
             if not self._bgp_route or route != self._bgp_route.route:
                 self._bgp_route = BgpRouteChanged(time.time(), route)
                 self._channel.send(self._bgp_route)
+
+
+def _in_bursts(stream: Stream) -> Stream:
+    """Messages wait for the last of each reading's, which for the film is a frame. No meter limits this over BGP."""
+    count = max(1, round(continuous.READ_NS / stream.interval_ns))
+    pattern = Pattern(round(count * stream.interval_ns), (0,) * count, (stream.message_bytes,) * count)
+    return replace(stream, start_ns=stream.due_ns(count - 1), pattern=pattern)

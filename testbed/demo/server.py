@@ -43,8 +43,11 @@ class _Demo:
     @contextmanager
     def start_agent(self, backend: Backend, server: ServerJob, progress: Callable[[str], None]) -> Iterator[Emulated]:
         compared = compared_request(self._scenario)
-        server = replace(server, setup=replace(server.setup, sparse_probes=backend.clock == "virtual"))
-        job = DemoJob(server, self._scenario.traffic, self._scenario.pictures, compared.id if compared else None)
+        is_virtual = backend.clock == "virtual"
+        server = replace(server, setup=replace(server.setup, sparse_probes=is_virtual))
+        job = DemoJob(
+            server, self._scenario.traffic, self._scenario.pictures, compared.id if compared else None, is_virtual
+        )
         with launch(backend, run_agent, job, progress=progress, paced=True, prepare=prepare_guest) as channel:
             channel.follow_progress(progress)
             self._channel = channel

@@ -110,7 +110,9 @@ class ScenarioRunner:
         commands = [UserCommand(command, emulator, workspace) for command in self._scenario.commands]
         self._schedule += ((c.at_s, ready.start) for c, ready in zip(self._scenario.commands, commands, strict=True))
         if self._is_timed_by_kernel:
-            timed_sending.set_up(emulator, self._scenario)
+            sources = (traffic.request.source for traffic in self._scenario.traffic)
+            timed_sending.add_queues(emulator, (REFERENCE_ENDS[0], *sources))
+            emulator.prioritise_sender(Priority.BATCHES)
         gc.freeze()
         gc.enable()
         prioritise(Priority.FAULTS)

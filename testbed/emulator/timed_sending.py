@@ -4,11 +4,10 @@ It is for the virtual clock, where waking the sender for each packet is much of 
 """
 
 import struct
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from testbed.emulator import namespaces, netlink
-from testbed.emulator.layout import REFERENCE_ENDS
-from testbed.emulator.processes import Priority
 from testbed.scenario.model import Scenario, Traffic
 from traffic.sender import SPACING_NS
 
@@ -34,13 +33,12 @@ def _is_even_and_slow(traffic: Traffic) -> bool:
     return not traffic.pattern and traffic.interval_ms >= max(MIN_INTERVAL_MS, parity_ms)
 
 
-def set_up(emulator: "Emulator", scenario: Scenario) -> None:
-    """Give the link of each host that sends an fq queue."""
+def add_queues(emulator: "Emulator", hosts: Iterable[str]) -> None:
+    """Give each host's link to the edge an fq queue."""
     options = b"".join(netlink.attribute(option, struct.pack("I", value)) for option, value in _FQ.items())
     attributes = netlink.attribute(_KIND, b"fq\0") + netlink.attribute(_OPTIONS, options)
     flags = netlink.ACKNOWLEDGE | netlink.CREATE | netlink.REPLACE
-    for host in dict.fromkeys((REFERENCE_ENDS[0], *(each.request.source for each in scenario.traffic))):
+    for host in dict.fromkeys(hosts):
         device = emulator.layout.hosts[host].interface
         with namespaces.inside(emulator.network.host(host).pid), netlink.connect() as sock:
             netlink.ask(sock, netlink.NEW_QDISC, flags, device, parent=netlink.ROOT, attributes=attributes)
-    emulator.prioritise_sender(Priority.BATCHES)

@@ -98,7 +98,7 @@ class Sender:
         elif stream.is_plain:
             self._at(stream.start_ns, _plain_messages(stream, sockets[0], sent))
         else:
-            self._at(stream.start_ns, _messages(stream, encoder, sent, clock))
+            self._at(stream.start_ns, _messages(stream, encoder, sent))
 
     def stop(self, stream_id: str) -> None:
         if sent := self.sent.pop(stream_id, None):
@@ -143,7 +143,7 @@ def _batch_of(due_ns: int) -> int:
     return (due_ns - LEAD_NS) // BATCH_NS * BATCH_NS
 
 
-def _messages(stream: Stream, encoder: Encoder, sent: Sent, clock: Callable[[], int]) -> _Task:
+def _messages(stream: Stream, encoder: Encoder, sent: Sent, clock: Callable[[], int] = time.time_ns) -> _Task:
     close_ns, give_up_ns = 0, stream.due_ns(stream.messages) + GRACE_NS
     content_of, note, dues_ns = stream.content, sent.handed_ns.append, stream.dues_ns()
     due_ns = next(dues_ns, None)

@@ -24,9 +24,9 @@ class Priority(IntEnum):
     """What stamps or forwards packets goes before what only reads or decides."""
 
     NORMAL = 0
-    BATCHES = 5
-    """A sender that makes its packets ahead."""
     FAULTS = 10
+    BATCHES = 15
+    """A sender that makes its packets ahead. Working out a large fault takes longer than it can wait."""
     UPCALLS = 20
     PROBES = 30
     SENDER = 40

@@ -32,7 +32,7 @@ Inside = Callable[[str], AbstractContextManager[None]]
 """What is opened in its block belongs to the host of that name."""
 
 _TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x1, 0x1000
-_SO_SNDBUFFORCE, _SOL_PACKET, _PACKET_IGNORE_OUTGOING, _ETH_P_ALL = 32, 263, 23, 3
+_SO_SNDBUFFORCE, _PACKET_IGNORE_OUTGOING = 32, 23
 _ETH_P_IP, _VERSION_AND_LENGTH, _DONT_FRAGMENT, _TTL = 0x0800, 0x45, 0x4000, 64
 _HEADERS = struct.Struct("!16sH6sH12sH2x")
 """Ethernet, IP and UDP: the two lengths and the checksum, between what never changes."""
@@ -116,7 +116,7 @@ class _Gateway:
         self.interface, self.link = interface, link
         self._ring = mmap.mmap(link.fileno(), _RING_BYTES)
         self._bytes, self._words, self._at = memoryview(self._ring), memoryview(self._ring).cast("I"), 0
-        link.bind((interface.device, _ETH_P_ALL))  # only such a socket gets frames before tc drops them
+        link.bind((interface.device, packet_ring.ETH_P_ALL))  # only such a socket gets frames before tc drops them
         self.entrances: dict[bytes, tuple[Entrance, Account | None]] = {}
         """By the address that they lead to."""
         self.exits: dict[bytes, Exit] = {}
@@ -168,7 +168,7 @@ def open_link() -> socket.socket:
     link = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
     # Packets that netem is holding can still count against their sender's buffer.
     link.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, 1 << 28)
-    link.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+    link.setsockopt(packet_ring.SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
     packet_ring.map_ring(link, SLOT_BYTES, _SLOTS).close()
     return link
 

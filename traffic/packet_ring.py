@@ -8,7 +8,8 @@ import socket
 from struct import Struct
 from typing import Any
 
-_SOL_PACKET, _PACKET_RX_RING, _PACKET_STATISTICS, _PACKET_VERSION, _TPACKET_V2 = 263, 5, 6, 10, 1
+SOL_PACKET, ETH_P_ALL = 263, 3
+_PACKET_RX_RING, _PACKET_STATISTICS, _PACKET_VERSION, _TPACKET_V2 = 5, 6, 10, 1
 SLOT_BYTES = 2048
 """Enough for any frame."""
 _BLOCK_BYTES = 1 << 16
@@ -26,15 +27,15 @@ NETWORK_HEADER_AT = 80
 def map_ring(sock: socket.socket, slot_bytes: int, slots: int) -> mmap.mmap:
     """Give a packet socket a ring. Both numbers are powers of two. The kernel takes some milliseconds over it."""
     size = slot_bytes * slots
-    sock.setsockopt(_SOL_PACKET, _PACKET_VERSION, _TPACKET_V2)
+    sock.setsockopt(SOL_PACKET, _PACKET_VERSION, _TPACKET_V2)
     request = Struct("=4I").pack(_BLOCK_BYTES, size // _BLOCK_BYTES, slot_bytes, slots)
-    sock.setsockopt(_SOL_PACKET, _PACKET_RX_RING, request)
+    sock.setsockopt(SOL_PACKET, _PACKET_RX_RING, request)
     return mmap.mmap(sock.fileno(), size)
 
 
 def take_overflows(sock: socket.socket) -> int:
     """How many frames found the ring full, since the last call."""
-    return int(_STATISTICS.unpack(sock.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, _STATISTICS.size))[1])
+    return int(_STATISTICS.unpack(sock.getsockopt(SOL_PACKET, _PACKET_STATISTICS, _STATISTICS.size))[1])
 
 
 class PacketRing:

@@ -26,7 +26,7 @@ BATCHES = 8
 MIN_SLOTS, MAX_SLOTS, ALL_SLOTS = 1 << 9, 1 << 13, 1 << 17
 """Of one ring, and of all rings together."""
 _PACKET_AT = NETWORK_HEADER_AT // 4
-_ETH_P_ALL, _VERSION_AND_LENGTH, _UDP, _FRAGMENT_OFFSET = 3, 0x45, 17, 0x1FFF
+_VERSION_AND_LENGTH, _UDP, _FRAGMENT_OFFSET = 0x45, 17, 0x1FFF
 
 Slots = NDArray[np.uint32]
 """A row of 32-bit words for each slot of a ring."""
@@ -145,7 +145,7 @@ def serve(orders: "Connection[dict[Watch, Seen] | None, Watch | None]", job: Tap
         if (watch := orders.recv()) is None:
             break
         sock, tap = taps[watch.host, watch.device]
-        sock.bind((watch.device, _ETH_P_ALL))
+        sock.bind((watch.device, packet_ring.ETH_P_ALL))
         watched[watch] = tap.watch(watch.source_address, watch.address)
         orders.send(None)
     overflows = {place: packet_ring.take_overflows(sock) for place, (sock, _) in taps.items()}

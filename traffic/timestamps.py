@@ -55,10 +55,6 @@ _batch = _Batch()
 def stamp_arrivals(sock: socket.socket, buffer_bytes: int = BUFFER_BYTES) -> None:
     sock.setblocking(False)
     sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-    enlarge_buffer(sock, buffer_bytes)
-
-
-def enlarge_buffer(sock: socket.socket, buffer_bytes: int = BUFFER_BYTES) -> None:
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, buffer_bytes)
     with suppress(PermissionError):  # only root may pass the system's limit
         sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, buffer_bytes)

@@ -14,7 +14,7 @@ from testbed.emulator.external_commands import run
 TRUNK_MTU = 1600
 """Room for a label on a packet of 1,500 bytes."""
 
-_started: dict[str, None] = {}
+_started: set[str] = set()
 """The commands that describe the switches that run."""
 _linked: set[str] = set()
 """The first ends of the links that have been made."""
@@ -94,13 +94,13 @@ class BatchedSwitch(ShellOnDemand, OVSSwitch):
 
 def _changes(commands: list[str]) -> list[str]:
     """The ovs-vsctl commands that lead from the switches that were started last to those that `commands` describe."""
-    gone = [command.split() for command in _started.keys() - commands if command.startswith("add-")]
+    gone = [command.split() for command in _started.difference(commands) if command.startswith("add-")]
     bridges, ports = {words[1] for words in gone if words[0] == "add-br"}, {words[-1] for words in gone}
     removals = [f"del-port {words[2]}" for words in gone if words[1] not in bridges]
     # A port that moves to another bridge is a new one, and needs its settings again.
     new = [command for command in commands if command not in _started or not ports.isdisjoint(command.split())]
     _started.clear()
-    _started.update(dict.fromkeys(commands))
+    _started.update(commands)
     return [*sorted(removals), *(f"del-br {name}" for name in sorted(bridges)), *new]
 
 

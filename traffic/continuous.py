@@ -4,8 +4,9 @@ import select
 import socket
 import time
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from multiprocessing.connection import Connection
+from typing import NamedTuple
 
 from traffic import picture, timestamps
 from traffic.codec import Decoder, Message
@@ -19,20 +20,33 @@ MAX_WAIT_NS = 10_000_000_000
 """A message that takes longer is missed, whatever its bound, and is forgotten."""
 
 
-@dataclass(slots=True)
-class Window:
+class Window(NamedTuple):
     """The messages that were sent in one stretch of time. One is missed once its bound has passed without it."""
 
     from_s: float
     to_s: float
-    least_ms: float | None = None
-    most_ms: float | None = None
+    least_ms: float | None
+    most_ms: float | None
+    missed: int
+    rebuilt: int
+
+
+@dataclass(slots=True)
+class _Tally:
+    """What a `Window` is made from."""
+
+    least_ns: int | None = None
+    most_ns: int | None = None
     missed: int = 0
     rebuilt: int = 0
 
+    def window(self, number: int) -> Window:
+        least_ms, most_ms = (ns and round(ns / 1e6, 2) for ns in (self.least_ns, self.most_ns))
+        from_s, to_s = number * WINDOW_NS / 1e9, (number + 1) * WINDOW_NS / 1e9
+        return Window(from_s, to_s, least_ms, most_ms, self.missed, self.rebuilt)
 
-@dataclass(frozen=True, slots=True)
-class Reading:
+
+class Reading(NamedTuple):
     """The counts are since the stream began, of the messages whose bound has passed."""
 
     stream: str
@@ -42,8 +56,8 @@ class Reading:
     missed: int
     rebuilt: int
     interval_ms: float
-    frame: bytes | None
-    """The picture, if it has changed. Where a strip has not arrived, the one before it stays."""
+    strips: tuple[int | None, ...] | None
+    """The picture, if it has changed: for each strip, the latest message that brought it intact."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,11 +82,11 @@ class Watch:
         self._waiting: deque[tuple[int, int]] = deque()
         self._arrived: dict[int, bool | None] = {}
         """For each message, None if it was late, and else whether it needed parity to be on time."""
-        self._windows: dict[int, Window] = {}
-        self._changed: dict[int, Window] = {}
+        self._tallies: dict[int, _Tally] = {}
+        self._changed: dict[int, _Tally] = {}
         self._settled = self._missed = self._rebuilt = 0
-        self._strips = [(-1, bytes(picture.STRIP_BYTES))] * picture.STRIPS
-        self._unshown: dict[int, bytes] = {}
+        self._strips: list[int | None] = [None] * picture.STRIPS
+        self._unshown: list[int] = []
         listen(stream, sock)
 
     def read(self, now_ns: int) -> Reading:
@@ -87,9 +101,9 @@ class Watch:
                     self._take(message, arrived_ns - message.handed_ns)
         while self._waiting and self._waiting[0][1] + self._bound_ns < now_ns:
             self._settle(*self._waiting.popleft())
-        for old in [key for key in self._windows if key * WINDOW_NS < now_ns - 2 * MAX_WAIT_NS]:
-            del self._windows[old]
-        windows, self._changed = list(map(replace, self._changed.values())), {}
+        while self._tallies and (oldest := next(iter(self._tallies))) * WINDOW_NS < now_ns - 2 * MAX_WAIT_NS:
+            del self._tallies[oldest]
+        windows, self._changed = [tally.window(number) for number, tally in self._changed.items()], {}
         counts = self._settled, self._missed, self._rebuilt
         return Reading(self._stream.id, windows, *counts, self._stream.interval_ns / 1e6, self._next_frame())
 
@@ -100,18 +114,22 @@ class Watch:
         if is_first or on_time:
             self._arrived[message.number] = message.rebuilt if on_time else None
         if is_first:
-            window, ms = self._window(message.handed_ns), round(latency_ns / 1e6, 2)
-            window.least_ms, window.most_ms = min(window.least_ms or ms, ms), max(window.most_ms or ms, ms)
+            tally = self._tally(message.handed_ns)
+            if tally.least_ns is None or latency_ns < tally.least_ns:
+                tally.least_ns = latency_ns
+            if tally.most_ns is None or latency_ns > tally.most_ns:
+                tally.most_ns = latency_ns
             if self._stream.picture:
-                self._unshown[message.number] = message.content
+                self._unshown.append(message.number)
 
-    def _next_frame(self) -> bytes | None:
+    def _next_frame(self) -> tuple[int | None, ...] | None:
         """As a player would, show each frame once the bound of its last strip has passed."""
         shown, due = list(self._strips), self._settled - self._settled % picture.STRIPS
-        for number in [number for number in self._unshown if number < due]:
-            place = number % picture.STRIPS
-            self._strips[place] = max(self._strips[place], (number, self._unshown.pop(number)))
-        return b"".join(content for _, content in self._strips) if self._strips != shown else None
+        for number in self._unshown:
+            if number < due and number >= (self._strips[place := number % picture.STRIPS] or 0):
+                self._strips[place] = number
+        self._unshown = [number for number in self._unshown if number >= due]
+        return tuple(self._strips) if self._strips != shown else None
 
     def _settle(self, number: int, handed_ns: int) -> None:
         rebuilt = self._arrived.get(number)
@@ -119,24 +137,24 @@ class Watch:
         self._settled += 1
         if rebuilt is None:
             self._missed += 1
-            self._window(handed_ns).missed += 1
+            self._tally(handed_ns).missed += 1
         elif rebuilt:
             self._rebuilt += 1
-            self._window(handed_ns).rebuilt += 1
+            self._tally(handed_ns).rebuilt += 1
 
-    def _window(self, handed_ns: int) -> Window:
-        key = handed_ns // WINDOW_NS
-        if key not in self._windows:
-            self._windows[key] = Window(key * WINDOW_NS / 1e9, (key + 1) * WINDOW_NS / 1e9)
-        return self._changed.setdefault(key, self._windows[key])
+    def _tally(self, handed_ns: int) -> _Tally:
+        if (number := handed_ns // WINDOW_NS) not in self._changed:
+            self._changed[number] = self._tallies.setdefault(number, _Tally())
+        return self._changed[number]
 
 
 def serve(orders: "Connection[list[Reading], StartStream | StopStream]", open_socket: OpenSocket) -> None:
-    """Send the readings of all streams every `READ_NS`."""
-    sender, read_ns = Sender(open_socket), 0
+    """Send the readings of all streams every `READ_NS`. Batches are made at the same moments, to wake less often."""
+    sender, read_ns = Sender(open_socket, READ_NS), 0
     watches: dict[str, Watch] = {}
     while True:
         if (now_ns := time.time_ns()) >= read_ns:
+            sender.step()
             orders.send([watch.read(now_ns) for watch in watches.values()])
             read_ns = now_ns - now_ns % READ_NS + READ_NS
         if not select.select([orders], [], [], max(0, min(sender.step() or 1, (read_ns - time.time_ns()) / 1e9)))[0]:

@@ -5,6 +5,7 @@ an index into `PALETTE`.
 """
 
 import math
+from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
@@ -27,6 +28,11 @@ def footage() -> bytes:
 def strip(message: int) -> bytes:
     start = message % (FRAMES * STRIPS) * STRIP_BYTES
     return footage()[start : start + STRIP_BYTES]
+
+
+def shown(messages: Iterable[int | None]) -> bytes:
+    """The picture that the strips of these messages make. With no message, a strip is blank."""
+    return b"".join(bytes(STRIP_BYTES) if message is None else strip(message) for message in messages)
 
 
 def _frame(phase: float) -> bytes:

@@ -62,8 +62,9 @@ class _Departures:
 
 
 class Sender:
-    def __init__(self, open_socket: OpenSocket) -> None:
+    def __init__(self, open_socket: OpenSocket, batch_ns: int = BATCH_NS) -> None:
         self._open_socket = open_socket
+        self._batch_ns = batch_ns
         self._sockets: dict[tuple[str, int], socket.socket] = {}
         self._agenda: list[tuple[int, int, _Task]] = []
         self._order = itertools.count()
@@ -93,8 +94,8 @@ class Sender:
         if departures:
             for sock in sockets:
                 sock.setsockopt(socket.SOL_SOCKET, _SO_TXTIME, struct.pack("iI", time.CLOCK_MONOTONIC, 0))
-            first_ns = max(_batch_of(stream.start_ns), stream.pilot_ns or 0)
-            self._at(first_ns, _in_batches(_messages(stream, encoder, sent, clock), stream.due_ns(0), departures))
+            first_ns = max(self._batch_of(stream.start_ns), stream.pilot_ns or 0)
+            self._at(first_ns, self._in_batches(_messages(stream, encoder, sent, clock), stream.due_ns(0), departures))
         elif stream.is_plain:
             self._at(stream.start_ns, _plain_messages(stream, sockets[0], sent))
         else:
@@ -129,18 +130,16 @@ class Sender:
             sock.bind(("", port))
         return self._sockets[host, port]
 
+    def _in_batches(self, messages: _Task, due_ns: int | None, departures: _Departures) -> _Task:
+        while due_ns is not None:
+            if (batch_ns := self._batch_of(due_ns)) > time.time_ns():
+                yield batch_ns
+            departures.due_ns = due_ns
+            due_ns = next(messages, None)
 
-def _in_batches(messages: _Task, due_ns: int | None, departures: _Departures) -> _Task:
-    while due_ns is not None:
-        if (batch_ns := _batch_of(due_ns)) > time.time_ns():
-            yield batch_ns
-        departures.due_ns = due_ns
-        due_ns = next(messages, None)
-
-
-def _batch_of(due_ns: int) -> int:
-    """All streams have the same moments, so the sender wakes once for them all."""
-    return (due_ns - LEAD_NS) // BATCH_NS * BATCH_NS
+    def _batch_of(self, due_ns: int) -> int:
+        """All streams have the same moments, so the sender wakes once for them all."""
+        return (due_ns - LEAD_NS) // self._batch_ns * self._batch_ns
 
 
 def _messages(stream: Stream, encoder: Encoder, sent: Sent, clock: Callable[[], int] = time.time_ns) -> _Task:

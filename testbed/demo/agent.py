@@ -111,7 +111,7 @@ class DemoAgent(RpcServer):
         stream = stream_for(traffic, self.emulator.wiring, admitted.entry.lane_ids, start_ns, now_ns)
         stream = replace(stream, messages=ENDLESS, picture=request.id in with_video)
         if stream.picture:
-            self._video_starts_ns = self._video_starts_ns or now_ns + VIDEO_START_NS
+            self._video_starts_ns = self._video_starts_ns or _next_reading_ns(now_ns + VIDEO_START_NS)
             stream = replace(stream, start_ns=max(start_ns, self._video_starts_ns))
         bound_ms = request.receivers[0].latency_ms
         self._streams.add(request.id)
@@ -173,7 +173,11 @@ class DemoAgent(RpcServer):
 
 
 def _in_bursts(stream: Stream) -> Stream:
-    """Messages wait for the last of each reading's, which for the film is a frame. No meter limits this over BGP."""
+    """Messages wait for the next reading, and so the film goes a frame at a time. No meter limits this over BGP."""
     count = max(1, round(continuous.READ_NS / stream.interval_ns))
     pattern = Pattern(round(count * stream.interval_ns), (0,) * count, (stream.message_bytes,) * count)
-    return replace(stream, start_ns=stream.due_ns(count - 1), pattern=pattern)
+    return replace(stream, start_ns=_next_reading_ns(stream.due_ns(count - 1)), pattern=pattern)
+
+
+def _next_reading_ns(at_ns: int) -> int:
+    return at_ns + -at_ns % continuous.READ_NS

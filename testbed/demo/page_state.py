@@ -28,6 +28,7 @@ from testbed.demo.messages import (
 from testbed.emulator.recording import AppliedEvent
 from testbed.results.timeline import applied_entry
 from testbed.scenario.model import Scenario
+from traffic import picture
 from traffic.continuous import Reading
 
 HISTORY_S = 30.0
@@ -128,10 +129,10 @@ class PageState:
     def _read(self, reading: Reading, at_s: float) -> None:
         if stream := self._streams.get(reading.stream):
             stream.counts = {key: getattr(reading, key) for key in ("settled", "missed", "rebuilt", "interval_ms")}
-            stream.windows |= {window.from_s: (self.version, asdict(window)) for window in reading.windows}
+            stream.windows |= {window.from_s: (self.version, window._asdict()) for window in reading.windows}
             stream.windows = {from_s: kept for from_s, kept in stream.windows.items() if from_s > at_s - HISTORY_S}
-            if reading.frame:
-                stream.frame = self.version, reading.frame
+            if reading.strips:
+                stream.frame = self.version, picture.shown(reading.strips)
 
     def _take_event(self, event: BrokerEvent) -> None:
         match event:

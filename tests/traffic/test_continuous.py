@@ -33,9 +33,10 @@ def test_the_frame_is_what_arrived_and_loss_counts_once_the_bound_has_passed(end
         encoder.send(stream.content(number), sent.handed_ns[-1])
     early = watch.read(sent.handed_ns[0])
     strips = [bytes(picture.STRIP_BYTES) if missed and n in (3, 4) else picture.strip(n) for n in range(10)]
-    assert (early.frame, early.settled, early.missed) == (None, 0, 0)
+    assert (early.strips, early.settled, early.missed) == (None, 0, 0)
     later = watch.read(time.time_ns() + 9001 * MS)
-    assert (later.frame, later.settled, later.missed, later.rebuilt) == (b"".join(strips), 10, missed, rebuilt)
+    assert (later.settled, later.missed, later.rebuilt) == (10, missed, rebuilt)
+    assert picture.shown(later.strips) == b"".join(strips)
     assert sum(window.missed + window.rebuilt for window in later.windows) == 2
     assert sent.handed_ns == []
 

@@ -77,9 +77,9 @@ class OrderHandler:
                 self._carry_out(broker.advertise(pathlet, now))
             case Withdraw(pathlet_id):
                 self._carry_out(broker.withdraw(pathlet_id, now))
-            case StartMonitoring():
+            case StartMonitoring(with_rates):
                 if controller:
-                    controller.start_monitoring()
+                    controller.start_monitoring(with_rates=with_rates)
             case AddLabels(labels):
                 if controller:
                     controller.add_labels(labels)

@@ -41,7 +41,7 @@ class Controller:
         self.broker = broker
         self.monitor = monitor
         self.monitoring = False
-        """Probes and counters start once this is set."""
+        """Probes start once this is set."""
         self.wiring = wiring
         self._emit = emit
         self._ixps = {switch.dpid: ixp for ixp, switch in wiring.anchors.items()}
@@ -60,11 +60,7 @@ class Controller:
         self._counted: dict[int, tuple[float, dict[int, tuple[int, int]]]] = {}
         self._rebooked: set[Hop] = set()
         self._order_probes_by: float | None = None
-        self._periodic_tasks = {
-            self._rotate: ROTATION_S,
-            self._read_meters: COUNTERS_S,
-            self.flow_sync.heartbeat: HEARTBEAT_S,
-        }
+        self._periodic_tasks = {self._rotate: ROTATION_S, self.flow_sync.heartbeat: HEARTBEAT_S}
         self._tasks_due = dict.fromkeys(self._periodic_tasks, 0.0)
         self.flow_sync.change((), rules.base_rules(wiring))
         for ixp in wiring.anchors:
@@ -105,8 +101,10 @@ class Controller:
                     self._inbox.get()()
             self._run_timers()
 
-    def start_monitoring(self) -> None:
+    def start_monitoring(self, *, with_rates: bool) -> None:
         self.monitoring = True
+        if with_rates:
+            self._periodic_tasks[self._read_meters] = COUNTERS_S
         self._tasks_due = dict.fromkeys(self._periodic_tasks, 0.0)
 
     def carry_out(self, commands: Iterable[Command]) -> None:
@@ -234,7 +232,7 @@ class Controller:
                     self.flow_sync.ping(self.wiring.anchors[hop.ixp].dpid)
 
     def _read_meters(self) -> None:
-        edges = {ingress[0].dpid for ingress in self._ingress.values()} if self.monitoring else set()
+        edges = {ingress[0].dpid for ingress in self._ingress.values()}
         self._counted = {dpid: counted for dpid, counted in self._counted.items() if dpid in edges}
         for dpid in sorted(edges):
             if connection := self.flow_sync.connection(dpid):

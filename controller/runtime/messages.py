@@ -42,7 +42,10 @@ class Withdraw:
 
 @dataclass(frozen=True, slots=True)
 class StartMonitoring:
-    """Start sending probes and reading meters."""
+    """Start sending probes."""
+
+    with_rates: bool = False
+    """Whether to read the meters too, and emit a `MeterRate` for each request."""
 
 
 @dataclass(frozen=True, slots=True)

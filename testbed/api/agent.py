@@ -30,7 +30,6 @@ class Agent:
     def run(self) -> None:
         emulator = self._emulator
         while True:
-            emulator.rates.clear()
             if emulator.poll(IDLE_S, also=[self._channel]):
                 reply = self._carry_out(self._channel.receive())
                 self._channel.send(replace(reply, events=list(emulator.broker_events)))

@@ -78,7 +78,8 @@ class Emulator:
         """Whether a controller that fails is only recorded, like one that was killed."""
         self._answers: dict[int, Answer | None] = {}
         self._active: ControllerWorker | None = None
-        self._monitoring = self._has_had_controller = False
+        self._monitoring: StartMonitoring | None = None
+        self._has_had_controller = False
         self._unanswered: list[Order] = []
         """The orders that a controller's successor has to be given again."""
 
@@ -123,7 +124,7 @@ class Emulator:
         self._controllers.new_ledger(())
         self.broker_events, self.rates, self.bookings = [], [], BookingMirror()
         self._answers, self._unanswered = {}, []
-        self._monitoring = self._has_had_controller = False
+        self._monitoring, self._has_had_controller = None, False
         self._controllers.start()
         self._start_workers()
         self._workers += [self._replay.worker] if self._replay else []
@@ -148,7 +149,8 @@ class Emulator:
 
     def order(self, order: Order) -> None:
         """Send it now, or as soon as a controller is active."""
-        self._monitoring |= isinstance(order, StartMonitoring)
+        if isinstance(order, StartMonitoring):
+            self._monitoring = order
         if isinstance(order, Book | Release) or not self._active:
             self._unanswered.append(order)
         if self._active:
@@ -265,7 +267,7 @@ class Emulator:
         orders, self._unanswered = self._unanswered, []
         asked_again = {order.request.id for order in orders if isinstance(order, Book)}
         if self._monitoring:
-            self.order(StartMonitoring())
+            self.order(self._monitoring)
         for order in orders:
             match order:
                 case Book(request) if request.id in stored:

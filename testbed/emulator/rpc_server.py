@@ -29,7 +29,6 @@ class RpcServer:
     def step(self) -> float:
         """Do what is due, and return how long the next call can wait."""
         self.emulator.broker_events.clear()
-        self.emulator.rates.clear()
         return IDLE_S
 
     def handle(self, order: Order) -> None:

@@ -182,7 +182,7 @@ class ScenarioRunner:
         emulator, scenario = self._emulator, self._scenario
         emulator.on_event, emulator.survives_crashes = self._on_event, True
         schedule = self._schedule
-        schedule.append((0.0, partial(emulator.order, StartMonitoring())))
+        schedule.append((0.0, partial(emulator.order, StartMonitoring(with_rates=True))))
         schedule += ((t.start_s, partial(emulator.order, Book(t.request))) for t in scenario.traffic if t.start_s)
         schedule += ((event.at_s, partial(self._apply, event)) for event in scenario.events)
         schedule += (0.0, self._show_progress), (0.0, self._sample_load)

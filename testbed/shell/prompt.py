@@ -254,7 +254,6 @@ class Prompt(CLI):
         for event in self._emulator.broker_events:
             self._print_event(TimelineEvent(at_s=event.at_s, **event_view(event)))
         self._emulator.broker_events.clear()
-        self._emulator.rates.clear()
 
     def _print_event(self, entry: TimelineEvent) -> None:
         why = f": {entry.reason}" if entry.event == "refused" else ""

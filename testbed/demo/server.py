@@ -24,6 +24,10 @@ from testbed.sandbox import Backend, launch
 from testbed.scenario.model import Scenario
 from testbed.serve.controllers import Emulated
 from testbed.serve.serving import ServeOptions, serve
+from traffic.continuous import READ_NS
+
+HEARTBEAT_S = READ_NS / 1e9
+"""The page cannot show the clock more finely, and each heartbeat costs the emulator time."""
 
 
 def run(scenario: Scenario, backend: Backend, host: str, port: int, announce: Callable[[str], None]) -> None:
@@ -48,7 +52,9 @@ class _Demo:
         job = DemoJob(
             server, self._scenario.traffic, self._scenario.pictures, compared.id if compared else None, is_virtual
         )
-        with launch(backend, run_agent, job, progress=progress, paced=True, prepare=prepare_guest) as channel:
+        with launch(
+            backend, run_agent, job, progress=progress, paced=True, heartbeat_s=HEARTBEAT_S, prepare=prepare_guest
+        ) as channel:
             channel.follow_progress(progress)
             self._channel = channel
             yield Emulated(channel.send, self._receive)

@@ -32,7 +32,8 @@ class Launch:
     """The first message, which tells the supervisor what to run."""
 
     entry: str
-    paced: bool
+    heartbeat_s: float | None
+    """How often the virtual clock is held against the wall's, if at all."""
     has_job: bool
     """Whether the next message is the entry's second argument."""
 

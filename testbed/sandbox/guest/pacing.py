@@ -16,20 +16,22 @@ from contextlib import suppress
 from pathlib import Path
 
 PORT = "beat"
-HEARTBEAT_S = 0.025
 MAX_UNANSWERED = 2
 _HEARTBEAT = struct.Struct("!d")
 
 
-def hold_back(port: socket.socket, send_signal: Callable[[int], None]) -> None:
-    """On the host: answer each heartbeat, once the wall clock has caught up with it. Time that is lost stays lost."""
+def hold_back(port: socket.socket, send_signal: Callable[[int], None], heartbeat_s: float) -> None:
+    """On the host: answer each heartbeat, once the wall clock has caught up with it.
+
+    The guest may make up for `heartbeat_s` of lost time. Any more stays lost.
+    """
 
     def answer() -> None:
         offset_s = float("-inf")
         with port, suppress(OSError):
             while len(heartbeat := port.recv(_HEARTBEAT.size, socket.MSG_WAITALL)) == _HEARTBEAT.size:
                 (guest_s,) = _HEARTBEAT.unpack(heartbeat)
-                offset_s = max(offset_s, time.monotonic() - guest_s - HEARTBEAT_S)
+                offset_s = max(offset_s, time.monotonic() - guest_s - heartbeat_s)
                 if (ahead_s := guest_s + offset_s - time.monotonic()) > 0:
                     send_signal(signal.SIGSTOP)
                     time.sleep(ahead_s)
@@ -39,7 +41,7 @@ def hold_back(port: socket.socket, send_signal: Callable[[int], None]) -> None:
     threading.Thread(target=answer, daemon=True).start()
 
 
-def start_heartbeat() -> None:
+def start_heartbeat(heartbeat_s: float) -> None:
     """In the guest. While the host is slow to answer it spins, as the clock races only when nothing runs."""
     while not (device := _plugged_in()):
         time.sleep(0.001)
@@ -51,7 +53,7 @@ def start_heartbeat() -> None:
         while True:
             with suppress(BlockingIOError):
                 if unanswered < MAX_UNANSWERED:
-                    time.sleep(HEARTBEAT_S)
+                    time.sleep(heartbeat_s)
                     unanswered += bool(os.write(port, _HEARTBEAT.pack(time.monotonic())))
                 unanswered -= len(os.read(port, 64))
     finally:

@@ -106,7 +106,7 @@ def serve(orders: "Connection[dict[tuple[str, str], Received] | None, Stream | N
     while True:
         for key, _ in selector.select(0):
             key.data.read()
-        if not select.select(incoming, (), (), NAP_S)[0]:
+        if not select.select(incoming, (), (), NAP_S if listeners else None)[0]:
             continue
         stream = orders.recv()
         if stream is None:

@@ -39,13 +39,24 @@ ANCHORS = Tier(10, 700)
 """One access pathlet of those paths from each anchor, which shows that the anchor is alive."""
 ACCESS = Tier(10, 300)
 """The other access pathlets of those paths."""
-PROTECTED = Tier(20, 600)
-"""Spares, and paths whose failure a copy or parity covers."""
 RECOVERING = Tier(50, 400)
-REVERSE = Tier(100, 200)
-"""The reverse direction of a pathlet in use. Its reports arrive even if the far anchor has lost its controller."""
-IDLE = Tier(200, math.inf)
-SPARSE_PROTECTED, SPARSE_REVERSE = Tier(20, 200), Tier(100, 50)
+
+
+class Background(NamedTuple):
+    """How to probe the pathlets whose failure stops no traffic."""
+
+    protected: Tier
+    """Spares, and paths whose failure a copy or parity covers."""
+    reverse: Tier
+    """The reverse direction of a pathlet in use. Its reports arrive even if the far anchor has lost its controller."""
+    idle: Tier
+    rotation_pathlets: int
+    rotation_s: float
+    """Idle pathlets are probed round-robin, so many at a time and for so long."""
+
+
+USUAL = Background(Tier(20, 600), Tier(100, 200), Tier(200, math.inf), 20, 1.0)
+SPARSE = Background(Tier(20, 100), Tier(100, 25), Tier(500, math.inf), 50, 2.5)
 """For an emulator that has to keep real time."""
 
 ASSUMED_BURST = 5
@@ -56,9 +67,6 @@ MAX_MISSES = 100
 REPAIR_MS = 30.0
 """What an outage takes beyond the path's latency and the missing probes."""
 
-ROTATION_S = 1.0
-ROTATION_PATHLETS = 20
-"""Idle pathlets are probed round-robin, so many at a time."""
 MAX_RECOVERING = 40
 """The latest directed pathlets to have had a fault count as recovering. Earlier ones are probed as idle ones."""
 
@@ -76,7 +84,7 @@ def rotation_order(topology: Topology) -> list[Pathlet]:
 
 class Schedule:
     def __init__(self, topology: Topology, *, sparse: bool = False) -> None:
-        self._protected, self._reversed = (SPARSE_PROTECTED, SPARSE_REVERSE) if sparse else (PROTECTED, REVERSE)
+        self.background = SPARSE if sparse else USUAL
         self.pathlets = {pathlet.id: pathlet for pathlet in rotation_order(topology)}
         self.slowed_ms: dict[Link, float] = {}
         """The most by which the limit on probes has delayed finding a failure that stops traffic."""
@@ -133,7 +141,7 @@ class Schedule:
 
     def rotate(self) -> None:
         self._round = self._round or list(reversed(self.pathlets))
-        now = [self._round.pop() for _ in range(min(ROTATION_PATHLETS, len(self._round)))]
+        now = [self._round.pop() for _ in range(min(self.background.rotation_pathlets, len(self._round)))]
         self._idle = [hop for name in now if name in self.pathlets for hop in self._both_directions(name)]
 
     def rates(self) -> dict[Hop, ProbeRate]:
@@ -144,10 +152,10 @@ class Schedule:
             (CARRYING_MANY if is_many else CARRYING, transit),
             (ANCHORS, {hop.ixp: hop for hop in reversed(self._carrying) if hop.kind == "down"}.values()),
             (ACCESS, self._carrying),
-            (self._protected, self._installed),
+            (self.background.protected, self._installed),
             (RECOVERING, self._recovering),
-            (self._reversed, [self._reverse_of(hop) for hop in self._installed if hop.kind == "transit"]),
-            (IDLE, self._idle),
+            (self.background.reverse, [self._reverse_of(hop) for hop in self._installed if hop.kind == "transit"]),
+            (self.background.idle, self._idle),
         )
         rates: dict[Hop, ProbeRate] = {}
         for tier, members in tiers:

@@ -14,7 +14,6 @@ from controller.model.circuits import Circuit, Hop
 from controller.model.wiring import Wiring
 from controller.monitor import UP, Health, Monitor
 from controller.monitor.probe_client import Address, ProbeClient
-from controller.monitor.schedule import ROTATION_S
 from controller.openflow import rules
 from controller.openflow.app import OpenFlowServer
 from controller.openflow.flow_sync import HEARTBEAT_S, Connection, FlowSync, SwitchError
@@ -60,7 +59,10 @@ class Controller:
         self._counted: dict[int, tuple[float, dict[int, tuple[int, int]]]] = {}
         self._rebooked: set[Hop] = set()
         self._order_probes_by: float | None = None
-        self._periodic_tasks = {self._rotate: ROTATION_S, self.flow_sync.heartbeat: HEARTBEAT_S}
+        self._periodic_tasks = {
+            self._rotate: monitor.schedule.background.rotation_s,
+            self.flow_sync.heartbeat: HEARTBEAT_S,
+        }
         self._tasks_due = dict.fromkeys(self._periodic_tasks, 0.0)
         self.flow_sync.change((), rules.base_rules(wiring))
         for ixp in wiring.anchors:

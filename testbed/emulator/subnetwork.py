@@ -15,7 +15,7 @@ from controller.broker.events import BrokerEvent, Refused
 from controller.embedding import Path
 from controller.embedding.jit import interpreting
 from controller.model.circuits import Route
-from controller.monitor.schedule import ROTATION_PATHLETS, ROTATION_S, rotation_order
+from controller.monitor.schedule import USUAL, rotation_order
 from controller.runtime.build import build_broker
 from testbed.brokers import controller_settings
 from testbed.emulator.broker_log import replay
@@ -90,8 +90,8 @@ def part_of(scenario: Scenario, expected: Forecast) -> Scenario:
     """With the routes' pathlets, BGP's, those that events name, and the idle ones that will be probed."""
     setup, whole = scenario.setup, scenario.setup.topology
     targets = [event.target for event in scenario.events if event.target]
-    turns = math.ceil(scenario.duration_s / ROTATION_S) + 1
-    names = {pathlet.id for pathlet in rotation_order(whole)[: turns * ROTATION_PATHLETS]}
+    turns = math.ceil(scenario.duration_s / USUAL.rotation_s) + 1
+    names = {pathlet.id for pathlet in rotation_order(whole)[: turns * USUAL.rotation_pathlets]}
     names |= {name for path in _paths(expected.routes) for name in path.pathlets}
     names |= {str(target.id) for target in targets if target.kind == "pathlet"}
     names |= {pathlet.id for pathlet in setup.bgp.pathlets} if setup.bgp else set()

@@ -76,12 +76,19 @@ def test_spares_and_access_pathlets_take_nothing_from_the_paths_in_use(schedule,
     assert schedule.slowed_ms.get(Link("p0"), 0) == slowed_ms
 
 
-def test_the_rotation_comes_to_every_pathlet_in_both_directions(schedule):
-    seen = set()
-    for _ in range(11):
+@pytest.mark.parametrize(("sparse", "turns", "at_once"), [(False, 11, 40), (True, 5, 100)])
+def test_the_rotation_comes_to_every_pathlet_in_both_directions(sparse, turns, at_once):
+    schedule, seen = Monitor(TOPOLOGY, 1, sparse=sparse).schedule, set()
+    for _ in range(turns):
         schedule.rotate()
-        assert len(intervals_ms(schedule)) <= 40
-        seen |= intervals_ms(schedule).keys()
+        rates = schedule.rates()
+        assert len(rates) <= at_once
+        assert sum(1000 / rate.interval_ms for rate in rates.values()) <= 200
+        # A turn is long enough to find a pathlet dead.
+        assert all(
+            rate.interval_ms * (rate.misses + 1) < schedule.background.rotation_s * 1000 for rate in rates.values()
+        )
+        seen |= rates.keys()
     assert len(seen) == 2 * 201
 
 
@@ -231,7 +238,7 @@ def test_the_rotation_starts_among_the_first_ixps():
     assert [each.id for each in rotation_order(Topology(tuple(map(Ixp, "abcd")), pathlets, ()))] == ["ab", "bc", "ad"]
 
 
-@pytest.mark.parametrize(("sparse", "protected_ms", "reverse_ms"), [(False, 30, 100), (True, 70, 300)])
+@pytest.mark.parametrize(("sparse", "protected_ms", "reverse_ms"), [(False, 30, 100), (True, 140, 600)])
 def test_sparse_probes_leave_alone_the_paths_whose_failure_stops_traffic(sparse, protected_ms, reverse_ms):
     schedule = Monitor(TOPOLOGY, 1, sparse=sparse).schedule
     use(schedule, "p0")

@@ -12,9 +12,9 @@ from benchmarks import Figure
 from benchmarks.emulating import CXP
 
 SETTLING_S, MEASURED_S = 4.0, 10.0
-"""Of the demo's own time. Its pictures start within the first."""
+"""Of the demo's own time. Its pictures start within the first. The second has a cut, its repair and BGP's recovery."""
 MIN_PACE = 0.97
-"""It is never let run ahead, so a moment that it loses stays lost."""
+"""It is never let run ahead, and makes up for only an eighth of a second that it has lost."""
 
 
 def run() -> Iterator[Figure]:
@@ -26,6 +26,7 @@ def run() -> Iterator[Figure]:
             headers = {"Authorization": f"Bearer {unquote(token)}"}
             with httpx.Client(base_url=url, headers=headers, timeout=60, trust_env=False) as client:
                 _watch(client, SETTLING_S)
+                client.post("live/play").raise_for_status()
                 demo_s, wall_s = _watch(client, MEASURED_S)
         finally:
             process.send_signal(signal.SIGINT)

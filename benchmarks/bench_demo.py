@@ -14,7 +14,7 @@ from benchmarks.emulating import CXP
 SETTLING_S, MEASURED_S = 4.0, 10.0
 """Of the demo's own time. Its pictures start within the first. The second has a cut, its repair and BGP's recovery."""
 MIN_PACE = 0.97
-"""It is never let run ahead, and makes up for only an eighth of a second that it has lost."""
+"""It is never let run ahead, and makes up for only half a second that it has lost."""
 
 
 def run() -> Iterator[Figure]:

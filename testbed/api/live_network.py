@@ -22,7 +22,7 @@ from testbed.emulator.client import TOLERANCE_MS, prepare_guest, with_packages
 from testbed.errors import CannotRun
 from testbed.results.summary import command_outcome
 from testbed.results.timeline import applied_entry
-from testbed.sandbox import Backend, launch
+from testbed.sandbox import Backend, Pace, launch
 from testbed.scenario.by_hand import ByHand, with_gateway
 from testbed.scenario.file import MAX_SECONDS
 from testbed.scenario.model import Scenario, Traffic
@@ -90,7 +90,7 @@ class Network:
         with ExitStack() as stack, reporter.progress() as doing:
             scenario, backend = with_packages(scenario, backend, doing)
             job = NetworkJob(scenario, TOLERANCE_MS[backend.clock])
-            sandbox = launch(backend, run_agent, job, progress=doing, paced=True, prepare=prepare_guest)
+            sandbox = launch(backend, run_agent, job, progress=doing, pace=Pace(), prepare=prepare_guest)
             self._channel = stack.enter_context(sandbox)
             self._channel.follow_progress(doing)
             self._end = weakref.finalize(self, stack.pop_all().close)

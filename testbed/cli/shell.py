@@ -33,7 +33,7 @@ def shell(
     """Book a scenario's requests, and open Mininet's prompt on the running network. Lines can also be piped in."""
     from testbed.api.options import checked, choose_backend, load
     from testbed.emulator.client import TOLERANCE_MS, prepare_guest
-    from testbed.sandbox import launch
+    from testbed.sandbox import Pace, launch
     from testbed.shell import terminal
     from testbed.shell.entry import run_agent
     from testbed.shell.messages import ShellJob
@@ -45,7 +45,7 @@ def shell(
     with ExitStack() as stack:
         with progress() as doing:
             channel = stack.enter_context(
-                launch(backend, run_agent, job, progress=doing, paced=True, prepare=prepare_guest)
+                launch(backend, run_agent, job, progress=doing, pace=Pace(), prepare=prepare_guest)
             )
             channel.follow_progress(doing)
         if sys.stdin.isatty():

@@ -20,14 +20,14 @@ from testbed.demo.entry import run_agent
 from testbed.demo.messages import DemoJob, Telemetry, compared_request
 from testbed.emulator.client import prepare_guest
 from testbed.emulator.jobs import ServerJob
-from testbed.sandbox import Backend, launch
+from testbed.sandbox import Backend, Pace, launch
 from testbed.scenario.model import Scenario
 from testbed.serve.controllers import Emulated
 from testbed.serve.serving import ServeOptions, serve
 from traffic.continuous import READ_NS
 
-HEARTBEAT_S = READ_NS / 1e9
-"""The page cannot show the clock more finely, and each heartbeat costs the emulator time."""
+PACE = Pace(heartbeat_s=READ_NS / 1e9, catch_up_s=0.5)
+"""The page cannot show the clock more finely. A repair is a burst of work, after which the clock has to catch up."""
 
 
 def run(scenario: Scenario, backend: Backend, host: str, port: int, announce: Callable[[str], None]) -> None:
@@ -52,9 +52,7 @@ class _Demo:
         job = DemoJob(
             server, self._scenario.traffic, self._scenario.pictures, compared.id if compared else None, is_virtual
         )
-        with launch(
-            backend, run_agent, job, progress=progress, paced=True, heartbeat_s=HEARTBEAT_S, prepare=prepare_guest
-        ) as channel:
+        with launch(backend, run_agent, job, progress=progress, pace=PACE, prepare=prepare_guest) as channel:
             channel.follow_progress(progress)
             self._channel = channel
             yield Emulated(channel.send, self._receive)

@@ -13,11 +13,11 @@ gives the function new network, PID, mount and UTS namespaces. The kernel takes 
 and device in them, when the function ends or the stream closes, so nothing is ever cleaned up by name.
 
 On the virtual clock, idle time is skipped. While the function waits for its caller, its clock therefore races
-ahead, unless the run is `paced`: it should neither measure nor time out across such a wait.
+ahead, unless the run has a `pace`: it should neither measure nor time out across such a wait.
 """
 
 from testbed.sandbox.backend import Backend, choose
-from testbed.sandbox.channel import Channel
+from testbed.sandbox.channel import Channel, Pace
 from testbed.sandbox.launching import launch, launch_by_name
 
-__all__ = ["Backend", "Channel", "choose", "launch", "launch_by_name"]
+__all__ = ["Backend", "Channel", "Pace", "choose", "launch", "launch_by_name"]

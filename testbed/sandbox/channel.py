@@ -28,12 +28,21 @@ In_co = TypeVar("In_co", covariant=True)
 
 
 @dataclass(frozen=True, slots=True)
+class Pace:
+    """How to keep the virtual clock from outrunning the wall's."""
+
+    heartbeat_s: float = 0.025
+    """How often the two are compared."""
+    catch_up_s: float = 0.025
+    """How much lost time the guest may make up for. Any more stays lost."""
+
+
+@dataclass(frozen=True, slots=True)
 class Launch:
     """The first message, which tells the supervisor what to run."""
 
     entry: str
-    heartbeat_s: float | None
-    """How often the virtual clock is held against the wall's, if at all."""
+    pace: Pace | None
     has_job: bool
     """Whether the next message is the entry's second argument."""
 

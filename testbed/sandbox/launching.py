@@ -8,15 +8,13 @@ from typing import Any, TypeVar
 
 from testbed.errors import CannotRun
 from testbed.sandbox.backend import Backend
-from testbed.sandbox.channel import Channel, Launch
+from testbed.sandbox.channel import Channel, Launch, Pace
 from testbed.sandbox.log import open_log
 from testbed.sandbox.source import PACKAGES, SOURCE_ROOT
 
 Job = TypeVar("Job")
 Inward = TypeVar("Inward")
 Outward = TypeVar("Outward")
-
-HEARTBEAT_S = 0.025
 
 
 @contextmanager
@@ -26,20 +24,16 @@ def launch(
     job: Job,
     *,
     progress: Callable[[str], None],
-    paced: bool = False,
-    heartbeat_s: float = HEARTBEAT_S,
+    pace: Pace | None = None,
     prepare: Callable[[], None] | None = None,
 ) -> Iterator[Channel[Inward, Outward]]:
     """Call `entry` in the sandbox, with `job` and the far end of the channel yielded. Leaving ends all that it started.
 
-    `paced` keeps the virtual clock from outrunning the wall's, by comparing them every `heartbeat_s`. `prepare` does
-    work ahead for `entry`. The guest calls it once for each version of our code, and is saved after it. The host never
-    calls it. Output goes to the file named by CXP_LOG, if any.
+    `prepare` does work ahead for `entry`. The guest calls it once for each version of our code, and is saved after it.
+    The host never calls it. Output goes to the file named by CXP_LOG, if any.
     """
     name = _name_of(entry)
-    with launch_by_name(
-        backend, name, progress=progress, paced=paced, heartbeat_s=heartbeat_s, has_job=True, prepare=prepare
-    ) as channel:
+    with launch_by_name(backend, name, progress=progress, pace=pace, has_job=True, prepare=prepare) as channel:
         channel.send(job)
         yield channel
 
@@ -50,8 +44,7 @@ def launch_by_name(
     entry: str,
     *,
     progress: Callable[[str], None],
-    paced: bool = False,
-    heartbeat_s: float = HEARTBEAT_S,
+    pace: Pace | None = None,
     extra: Sequence[Path] = (),
     has_job: bool = False,
     prepare: Callable[[], None] | None = None,
@@ -66,7 +59,7 @@ def launch_by_name(
         if not path.exists():
             raise CannotRun(f"{path} does not exist")
 
-    order = Launch(entry, heartbeat_s if paced and backend.clock == "virtual" else None, has_job)
+    order = Launch(entry, pace if backend.clock == "virtual" else None, has_job)
     with open_log() as log:
         if backend.on == "host":
             from testbed.sandbox.host import start_on_host

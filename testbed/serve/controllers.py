@@ -16,7 +16,7 @@ from controller.runtime.messages import (
 )
 from testbed.emulator.client import prepare_guest, run_server
 from testbed.emulator.jobs import ServerJob
-from testbed.sandbox import Backend, launch
+from testbed.sandbox import Backend, Pace, launch
 
 
 class BrokerAlone:
@@ -72,7 +72,7 @@ StartEmulator = Callable[[Backend, ServerJob, Callable[[str], None]], AbstractCo
 
 @contextmanager
 def start_emulator(backend: Backend, job: ServerJob, progress: Callable[[str], None]) -> Iterator[Emulated]:
-    with launch(backend, run_server, job, progress=progress, paced=True, prepare=prepare_guest) as channel:
+    with launch(backend, run_server, job, progress=progress, pace=Pace(), prepare=prepare_guest) as channel:
         channel.follow_progress(progress)
         yield Emulated(channel.send, channel.receive)
 

@@ -20,18 +20,15 @@ MAX_UNANSWERED = 2
 _HEARTBEAT = struct.Struct("!d")
 
 
-def hold_back(port: socket.socket, send_signal: Callable[[int], None], heartbeat_s: float) -> None:
-    """On the host: answer each heartbeat, once the wall clock has caught up with it.
-
-    The guest may make up for `heartbeat_s` of lost time. Any more stays lost.
-    """
+def hold_back(port: socket.socket, send_signal: Callable[[int], None], catch_up_s: float) -> None:
+    """On the host: answer each heartbeat, once the wall clock has caught up with it."""
 
     def answer() -> None:
         offset_s = float("-inf")
         with port, suppress(OSError):
             while len(heartbeat := port.recv(_HEARTBEAT.size, socket.MSG_WAITALL)) == _HEARTBEAT.size:
                 (guest_s,) = _HEARTBEAT.unpack(heartbeat)
-                offset_s = max(offset_s, time.monotonic() - guest_s - heartbeat_s)
+                offset_s = max(offset_s, time.monotonic() - guest_s - catch_up_s)
                 if (ahead_s := guest_s + offset_s - time.monotonic()) > 0:
                     send_signal(signal.SIGSTOP)
                     time.sleep(ahead_s)

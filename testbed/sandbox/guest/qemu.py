@@ -131,14 +131,14 @@ class Machine:
     def run_on(self) -> None:
         self._order("cont")
 
-    def pace(self, heartbeat_s: float) -> None:
+    def pace(self, catch_up_s: float) -> None:
         """The port is plugged into the running machine, so that one saved state serves for both ways to run."""
         ours, theirs = socket.socketpair()
         with theirs:
             self._order(f"getfd {pacing.PORT}", theirs.fileno())
         self._order(f"chardev-add socket,id={pacing.PORT},fd={pacing.PORT}")
         self._order(f"device_add virtserialport,chardev={pacing.PORT},name={pacing.PORT}")
-        pacing.hold_back(ours, self._process.send_signal, heartbeat_s)
+        pacing.hold_back(ours, self._process.send_signal, catch_up_s)
 
     def _finish_migration(self, failure: str) -> None:
         deadline = time.monotonic() + _TIMEOUT_S

@@ -40,8 +40,8 @@ def start_in_guest(
         else:
             code = bundle.pack(packages, extra)  # first: once the guest runs, its clock races while it waits
             machine = guest.booted()
-        if launch.heartbeat_s:
-            machine.pace(launch.heartbeat_s)
+        if launch.pace:
+            machine.pace(launch.pace.catch_up_s)
         channel = Channel[Any, Any](machine.stream.fileno(), log.tail)
         if prepare:
             channel.send(prepared.Resume(launch, time.time(), os.urandom(32)))
@@ -100,7 +100,7 @@ class _Guest:
             self._progress("Preparing the guest for this version of the testbed, to save it for later runs")
             channel = Channel[Any, Any](machine.stream.fileno(), self._log.tail)
             channel.send_bytes(code)
-            channel.send(Launch(f"{prepared.__name__}:{prepared.run.__name__}", heartbeat_s=None, has_job=True))
+            channel.send(Launch(f"{prepared.__name__}:{prepared.run.__name__}", pace=None, has_job=True))
             channel.receive()
             channel.send(prepare)
             channel.receive()

@@ -40,7 +40,7 @@ def _carry_on(channel: Channel[Any, Any], resume: Resume) -> None:
         pool.write(resume.seed)
         fcntl.ioctl(pool, _RNDRESEEDCRNG)
     random.seed()
-    if resume.launch.heartbeat_s:
-        start_heartbeat(resume.launch.heartbeat_s)
+    if resume.launch.pace:
+        start_heartbeat(resume.launch.pace.heartbeat_s)
     channel.send("ready")
     call(resume.launch, channel)

@@ -44,8 +44,8 @@ def supervise(stream: int, extra: Sequence[Path]) -> None:
     """Take the entry's name from `stream`, and return when nothing of its run is left."""
     channel = Channel[object, Launch](stream)
     launch = channel.receive()
-    if launch.heartbeat_s:
-        start_heartbeat(launch.heartbeat_s)
+    if launch.pace:
+        start_heartbeat(launch.pace.heartbeat_s)
     reason = _ExitReason()
     os.environ["PATH"] = SYSTEM_PATH
     # Under /run, because the paths of Open vSwitch's sockets have to be short. Outside the run it stays empty.

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from testbed.errors import CannotRun
-from testbed.sandbox import launch_by_name
+from testbed.sandbox import Pace, launch_by_name
 from testbed.sandbox.guest.architectures import guest_architecture
 from testbed.sandbox.guest.cache import entry_for
 from testbed.sandbox.guest.image import image_folder
@@ -50,7 +50,7 @@ def test_resumed_guests_share_no_randomness_and_know_the_date():
 
 
 def test_a_paced_guest_takes_its_time(guest):
-    with launch_by_name(guest, "entries:serve", progress=print, paced=True, extra=[ENTRIES]) as channel:
+    with launch_by_name(guest, "entries:serve", progress=print, pace=Pace(), extra=[ENTRIES]) as channel:
         ask(channel, "echo", 0)
         started = time.monotonic()
         ask(channel, "overshoot_s", 3)

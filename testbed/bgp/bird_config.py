@@ -12,8 +12,6 @@ from testbed.bgp.plan import BFD_MULTIPLIER, LOCAL_PREFERENCE, BgpPlan, Role
 
 RETRY_S = 5
 """The longest pause before a lost session is tried again. BIRD's own would be minutes."""
-_LAN_HOLD_S = 240
-"""BIRD's own. Nothing can cut a session that stays on a peering LAN, so more keepalives there would only cost time."""
 _SCAN_S = 3600
 """The kernel reports changes by itself, and a scan would wake a router that is idle."""
 
@@ -46,16 +44,15 @@ def _lines(router: Router, plan: BgpPlan) -> Iterator[str]:
     if plan.timers.bfd_ms and any(uses_bfd(session, plan) for session in router.sessions):
         timers = f"interval {round(plan.timers.bfd_ms * 1000)} us; multiplier {BFD_MULTIPLIER};"
         yield f'protocol bfd {{ accept ipv4 direct; interface "*" {{ {timers} }}; }}'
-    yield f"template bgp session {{ local as {router.asn}; direct; med metric on;"
+    yield f"template bgp session {{ local as {router.asn}; direct; hold time {plan.timers.hold_s}; med metric on;"
     yield f"  connect delay time 1; connect retry time {RETRY_S}; error wait time 1, {RETRY_S}; }}"
     for session in router.sessions:
         remote = session.remote
         options, channel = _policy(session, plan)
         options += " passive;" * (router.number > remote.router.number) + " bfd;" * uses_bfd(session, plan)
-        hold_s = plan.timers.hold_s if session.local.hop or remote.hop else max(plan.timers.hold_s, _LAN_HOLD_S)
         peer = "rs" if remote.router.kind is Kind.ROUTE_SERVER else f"as{remote.router.asn}"
         yield f"protocol bgp {remote.name}{f'_{peer}' * (not _is_internal(session))} from session {{"
-        yield f"  neighbor {remote.address} as {remote.router.asn}; hold time {hold_s}; {options.strip()}"
+        yield f"  neighbor {remote.address} as {remote.router.asn}; {options.strip()}"
         yield f"  ipv4 {{ {channel} }};"
         yield "}"
 

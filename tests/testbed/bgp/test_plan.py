@@ -2,12 +2,9 @@
 
 import itertools
 import json
-import re
 
 import pytest
 
-from testbed.bgp.bird_config import bird_config
-from testbed.bgp.layout import BgpLayout, Kind
 from testbed.bgp.plan import Timers
 from testbed.bgp.route_search import RouteSearch
 from testbed.emulator.slowdown import with_slowdown_for
@@ -129,17 +126,3 @@ def test_quick_bfd_slows_the_clock_but_the_default_scenario_needs_no_slowing(tmp
         (file := tmp_path / "s.yaml").write_text(DEFAULT_SCENARIO.read_text() + keys)
         scenario = load_scenario(file, Overrides(compare="bgp"), print)
         assert (with_slowdown_for(scenario, Backend("guest", "virtual", "tcg", "")).slowdown > 1) is is_slowed
-
-
-@pytest.mark.parametrize(("hold_s", "on_lan_s"), [(3, 240), (300, 300)])
-def test_the_hold_time_applies_at_both_ends_of_each_session_that_can_be_cut(load, hold_s, on_lan_s):
-    setup = load(bgp={"hold_s": hold_s, "max_ases": 3})
-    layout, seen = BgpLayout(setup.bgp, setup.topology.endpoints), {}
-    for router in layout.routers:
-        for address, seconds in re.findall(r"neighbor (\S+) as \d+; hold time (\d+);", bird_config(router, setup.bgp)):
-            seen.setdefault(frozenset((router.kind, layout.by_address[address].router.kind)), set()).add(int(seconds))
-    assert seen == {
-        frozenset((Kind.ISP,)): {hold_s},
-        frozenset((Kind.ENDPOINT, Kind.ROUTE_SERVER)): {hold_s},
-        frozenset((Kind.ISP, Kind.ROUTE_SERVER)): {on_lan_s},
-    }

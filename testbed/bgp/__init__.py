@@ -5,5 +5,5 @@ Before the emulator starts, `selection` makes a `plan`: which ISPs and pathlets 
 
 In the emulator, `layout` gives the plan's routers their interfaces, addresses and sessions, and `bird_config` their
 policies. `network` builds them, each with a `bird` process, and `convergence` waits for their routes. `comparison`
-then sends a scenario's streams over them, and returns a `recording`.
+then sends a scenario's streams over them, and returns a `recording`. `waking` keeps BIRD from sleeping through a cut.
 """

@@ -34,10 +34,11 @@ class Bird:
     def __init__(self, name: str, config: str) -> None:
         self._name = name
         self._files = FOLDER / str(Path("/proc/thread-self/ns/net").stat().st_ino)
+        self.control_path = str(self._files.with_suffix(".ctl"))
         self._socket: socket.socket | None = None
         file = self._files.with_suffix(".conf")
         file.write_text(config)
-        command = ("bird", "-f", "-c", file.absolute(), "-s", self._files.with_suffix(".ctl"))
+        command = ("bird", "-f", "-c", file.absolute(), "-s", self.control_path)
         with self._files.with_suffix(".log").open("w") as log:
             try:
                 self._process = subprocess.Popen(
@@ -87,7 +88,7 @@ class Bird:
 
     def _connect(self) -> socket.socket | None:
         control = socket.socket(socket.AF_UNIX)
-        if control.connect_ex(str(self._files.with_suffix(".ctl"))):
+        if control.connect_ex(self.control_path):
             control.close()
             return None
         control.settimeout(TIMEOUT_S)

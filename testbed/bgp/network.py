@@ -18,6 +18,7 @@ from testbed.bgp.convergence import wait_for_convergence
 from testbed.bgp.layout import ENDPOINT_ADDRESSES, BgpLayout, Interface, Kind, Router
 from testbed.bgp.plan import BgpPlan
 from testbed.bgp.recording import BgpRoute
+from testbed.bgp.waking import Waker
 from testbed.emulator import namespaces
 from testbed.emulator.external_commands import run
 from testbed.emulator.loss import Loss
@@ -44,6 +45,8 @@ class BgpNetwork:
             hop: network.layout.directed[hop].shape._replace(bandwidth_mbps=None) for hop in _hops(layout.interfaces)
         }
         self._advertised_ms = {pathlet.id: pathlet.latency_ms for pathlet in plan.pathlets}
+        self._traced = {pathlet.id for pathlet in plan.pathlets if pathlet.trace}
+        self._faulty: set[str] = set()
         FOLDER.mkdir()
         hosts.install_tools()
         self._links = namespaces.create()
@@ -51,8 +54,7 @@ class BgpNetwork:
         with namespaces.inside(self._links):
             self._connect(homes)
             self._shaper = self._shape(setup.seed)
-            traced = any(pathlet.trace for pathlet in plan.pathlets)
-            self.replay = TraceReplay(setup.traces, self._shapes, self._shaper) if traced else None
+            self.replay = TraceReplay(setup.traces, self._shapes, self._shaper) if self._traced else None
         self.restart_traces(_NEVER_NS)  # or a gap in a trace could keep a session from coming up
         self._birds = {router: self._start(router, homes[router]) for router in reversed(layout.routers)}
         for router, bird in self._birds.items():
@@ -63,6 +65,8 @@ class BgpNetwork:
         slowest_ms = max([slowest_ms, *self._advertised_ms.values()])
         progress("Waiting for BGP to converge")
         self.doubt = wait_for_convergence(self._birds, plan, dead, slowest_ms / 1000)
+        self._waker = Waker(plan.timers.hold_s)
+        self._wake_those_at_risk()
         self.restart_traces(time.time_ns())
 
     @property
@@ -82,8 +86,12 @@ class BgpNetwork:
 
     def change(self, shapes: Mapping[Hashable, Shape]) -> None:
         """Follow the directed pathlets' shapes, but for their bandwidth."""
-        if ours := [hop for hop in shapes if hop in self._shapes]:
-            self._shaper.change({hop: shapes[hop]._replace(bandwidth_mbps=None) for hop in ours})
+        if ours := [hop for hop in self._shapes if hop in shapes]:
+            changed: dict[Hashable, Shape] = {hop: shapes[hop]._replace(bandwidth_mbps=None) for hop in ours}
+            self._shaper.change(changed)
+            self._faulty -= {hop.id for hop in ours}
+            self._faulty |= {hop.id for hop in ours if changed[hop] != self._shapes[hop]}
+            self._wake_those_at_risk()
 
     def verify(self) -> None:
         """Raises unless the links are shaped as they were set, and every BIRD still runs."""
@@ -109,6 +117,12 @@ class BgpNetwork:
         ms = self._shapes[up].latency_ms + self._shapes[down].latency_ms
         ms += sum(self._advertised_ms[pathlet] for pathlet in path.pathlets)
         return BgpRoute(as_path[:-1], Path(path.ixps, path.pathlets, round(ms, 6)))
+
+    def _wake_those_at_risk(self) -> None:
+        """The routers at the ends of each pathlet that can fall silent."""
+        pathlets = self._traced | self._faulty
+        ends = (i.router for i in self.layout.interfaces if i.hop and i.hop.kind == "transit" and i.hop.id in pathlets)
+        self._waker.keep_awake(self._birds[router] for router in ends)
 
     def _home(self, router: Router) -> pathlib.Path:
         """An endpoint's BIRD runs on the host that also sends over the CXP."""

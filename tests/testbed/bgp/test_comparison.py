@@ -242,3 +242,18 @@ def test_birdc_and_traceroute_work_in_the_shell(guest, cxp, tmp_path):
     assert "BGP.as_path: 64512 4200000001" in done.stdout
     assert len(re.findall(r"(?:ixp1_rs|pathlet1) +BGP .* Established", done.stdout)) == 2
     assert "no BIRD runs here" in done.stdout
+
+
+def test_a_router_drops_its_routes_as_soon_as_its_hold_timer_expires(guest, cxp, tmp_path):
+    """The kernel is asked for them, since a question to BIRD would wake it."""
+    left = "birdc show protocols all pathlet1 | awk -F '[ /]+' '/Hold timer/ {print $4}'"
+    count = "echo routes=$(ip route show proto bird | grep -c pathlet1)"
+    lines = [
+        "fail cable duct",
+        "drummer sleep 0.3",
+        f"as64512-lis {count}; sleep $({left}) 0.2; {count}",
+    ]
+    (tmp_path / "hold.yaml").write_text(SHIPPED["bgp"].read_text().replace("hold_s: 6", "hold_s: 9"))
+    done = cxp("shell", tmp_path / "hold.yaml", "--clock", "virtual", given="\n".join([*lines, ""]))
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert re.findall(r"routes=(\d+)", done.stdout) == ["1", "0"], done.stdout

@@ -7,17 +7,19 @@ The first root of reedsolo's generator polynomial is 1, so the shards of a block
 is wanted is therefore the sum of all the others, and takes no look-up: with two parity shards, that halves the work.
 """
 
-from collections.abc import Collection, Mapping, Sequence
-from functools import cache
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cache, lru_cache
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import reedsolo
 
 Matrix = list[list[int]]
-_Repair = tuple[list[int], tuple[int, ...], list[bytes]]
-"""The places of the missing data shards and of those to use, and the tables."""
+_Repair = tuple[list[int], Callable[[Mapping[int, bytes]], Sequence[bytes]], list[bytes]]
+"""The places of the missing data shards, what picks the shards to use, and the tables."""
 _REMEMBERED = 4096
-_add_up, _BYTE = np.bitwise_xor.reduce, np.dtype(np.uint8)
+_add_up, _join, _BYTE = np.bitwise_xor.reduce, bytearray().join, np.dtype(np.uint8)
 
 
 class ReedSolomon:
@@ -48,11 +50,11 @@ class ReedSolomon:
             if len(self._repairs) >= _REMEMBERED:
                 self._repairs.clear()
             plan = self._repairs[places] = self._plan(places)
-        missing, used, tables = plan
+        missing, pick, tables = plan
         if not missing:
             return {}
         # With parity left over, the tables give every missing shard, and the sum after them is dropped.
-        return dict(zip(missing, _multiply(tables, [shards[i] for i in used]), strict=False))
+        return dict(zip(missing, _multiply(tables, pick(shards))))  # noqa: B905
 
     def _plan(self, places: Collection[int]) -> _Repair:
         missing = [place for place in range(self.data) if place not in places]
@@ -60,7 +62,7 @@ class ReedSolomon:
         if missing and used not in self._repair_tables:
             matrix = self._repair_matrix(used, missing)
             self._repair_tables[used] = _tables(matrix[:-1] if len(missing) == len(self._generator) else matrix)
-        return missing, used, self._repair_tables.get(used, [])
+        return missing, _picker(used), self._repair_tables.get(used, [])
 
     def _repair_matrix(self, used: Sequence[int], missing: Sequence[int]) -> Matrix:
         """Solve the parity equations for the missing shards in terms of the used ones, by Gauss-Jordan."""
@@ -97,14 +99,24 @@ def _multiply(tables: Sequence[bytes], shards: Sequence[bytes]) -> list[bytes]:
     count, size = len(shards), len(shards[0])
     if not (rows := len(tables) // count):
         return [_add_up(np.ndarray((count, size), _BYTE, b"".join(shards))).tobytes()]
-    terms = b"".join([*map(bytes.translate, [*shards] * rows, tables), *shards])
+    # A bytearray translates in 0.6 of the time that bytes take, which also check whether anything has changed.
+    block = _join(shards)
+    terms = _join([*map(bytearray.translate, _cutter(count, size, rows)(block), tables), block])
     sums = _add_up(np.ndarray((rows + 1, count, size), _BYTE, terms), 1)
-    last, products = sums[rows], []
-    for row in range(rows):
-        product = sums[row]
-        last ^= product
-        products.append(product.tobytes())
-    return [*products, last.tobytes()]
+    if rows == 1:
+        first = sums[0]
+        return [first.tobytes(), (first ^ sums[1]).tobytes()]
+    return [*map(np.ndarray.tobytes, sums[:rows]), _add_up(sums).tobytes()]
+
+
+@lru_cache(_REMEMBERED)
+def _cutter(count: int, size: int, times: int) -> Callable[[bytearray], Sequence[bytearray]]:
+    """Cuts a block into its shards, so many times over."""
+    return _picker([slice(place * size, (place + 1) * size) for place in range(count)] * times)
+
+
+def _picker(keys: Sequence[object]) -> Callable[[Any], Sequence[Any]]:
+    return itemgetter(*keys) if len(keys) > 1 else lambda items: (items[keys[0]],)
 
 
 @cache

@@ -24,7 +24,7 @@ from traffic.stream import ENDLESS, Stream
 
 DATA, PARITY, SHARD_BYTES = 10, 2, 1200
 LOST = (2, 5)
-ROUNDS = 5
+ROUNDS, TURNS, TURN_BLOCKS = 5, 100, 200
 OVER_REEDSOLO, SHARE_OF_ZFEC, OVER_SCAPY = 200, 1, 30
 MESSAGES, SCAPY_MESSAGES = 5000, 200
 
@@ -68,7 +68,10 @@ def _coding() -> Iterator[Figure]:
         ("encode", partial(ours.encode, shards), plain_encode, zfec_encode),
         (f"repair {len(LOST)} shards", partial(ours.repair, kept), plain_repair, zfec_repair),
     ):
-        our_mbps, plain_mbps, zfec_mbps = _mbps(our_way, 2000), _mbps(plain_way, 1), _mbps(zfec_way, 2000)
+        # The two take turns, so that a busy machine slows both alike.
+        turns = [(_mbps(our_way, TURN_BLOCKS), _mbps(zfec_way, TURN_BLOCKS)) for _ in range(TURNS)]
+        our_mbps, zfec_mbps = map(max, zip(*turns, strict=True))
+        plain_mbps = max(_mbps(plain_way, 1) for _ in range(ROUNDS))
         what, rate = f"{DATA}+{PARITY}, {what}", f"{our_mbps:,.0f} Mbit/s"
         times, share = our_mbps / plain_mbps, our_mbps / zfec_mbps
         yield Figure(
@@ -90,7 +93,7 @@ def _coding() -> Iterator[Figure]:
 
 
 def _mbps(code_a_block: Callable[[], object], blocks: int) -> float:
-    seconds = min(timeit.repeat(code_a_block, timer=time.process_time, repeat=ROUNDS, number=blocks))
+    seconds = timeit.timeit(code_a_block, timer=time.process_time, number=blocks)
     return blocks * DATA * SHARD_BYTES * 8 / seconds / 1e6
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.emulating import parallel_pathlets
 from testbed.sandbox import launch_by_name
 
 pytestmark = pytest.mark.dataplane
@@ -41,6 +42,19 @@ def test_bounds_while_the_hosts_cores_are_busy(emulate, busy_cores):
     assert "DE-CIX Frankfurt → DE-CIX Frankfurt 2 → IX.br São Paulo" in run.output
     assert "one-way" in run.output
     assert "Sending" in run.errors
+
+
+def test_a_process_that_ends_holds_up_no_packet(emulate):
+    """A message leaves every 0.25 ms, so no stall of the guest's processor goes unseen."""
+    dense = {"id": "dense", "from": "x-from", "to": "x-to", "latency_ms": 20}
+    dense |= {"bandwidth_mbps": 3.2, "message_bytes": 100}
+    events = [{"at_s": at_s, "kill": "controller"} for at_s in (0.2, 0.55, 0.9)]
+    events += [{"at_s": at_s, "restore": "controller"} for at_s in (0.28, 0.63)]
+    scenario = {"duration_s": 1.1, "topology": parallel_pathlets({"x": 1}, 10), "requests": [dense], "events": events}
+    run = emulate(scenario, "--slowdown", 1)
+    assert len(run.events("kill")) == 3
+    assert run["dense"]["delivered"] == run["dense"]["sent"] == 4400
+    assert 12 <= run["dense"]["latency_ms"]["max"] < 12.5
 
 
 def test_a_broken_promise_is_a_violation(emulate):

@@ -25,6 +25,9 @@ SETTINGS = {
     "net/ipv4/neigh/default/gc_thresh1": 16384,
     "net/ipv4/neigh/default/gc_thresh2": 32768,
     "net/ipv4/neigh/default/gc_thresh3": 65536,
+    # When a process ends, the kernel can empty its processor's list of free pages with interrupts off, and every
+    # packet waits. This makes the list as short as the kernel allows.
+    "vm/percpu_pagelist_high_fraction": 1 << 20,
 }
 PRELOADED = """
     asyncio concurrent.futures csv ctypes dataclasses fractions hashlib heapq json logging multiprocessing queue

@@ -46,7 +46,6 @@ class BgpNetwork:
         }
         self._advertised_ms = {pathlet.id: pathlet.latency_ms for pathlet in plan.pathlets}
         self._traced = {pathlet.id for pathlet in plan.pathlets if pathlet.trace}
-        self._faulty: set[str] = set()
         FOLDER.mkdir()
         hosts.install_tools()
         self._links = namespaces.create()
@@ -86,11 +85,8 @@ class BgpNetwork:
 
     def change(self, shapes: Mapping[Hashable, Shape]) -> None:
         """Follow the directed pathlets' shapes, but for their bandwidth."""
-        if ours := [hop for hop in self._shapes if hop in shapes]:
-            changed: dict[Hashable, Shape] = {hop: shapes[hop]._replace(bandwidth_mbps=None) for hop in ours}
-            self._shaper.change(changed)
-            self._faulty -= {hop.id for hop in ours}
-            self._faulty |= {hop.id for hop in ours if changed[hop] != self._shapes[hop]}
+        if ours := [hop for hop in shapes if hop in self._shapes]:
+            self._shaper.change({hop: shapes[hop]._replace(bandwidth_mbps=None) for hop in ours})
             self._wake_those_at_risk()
 
     def verify(self) -> None:
@@ -119,10 +115,12 @@ class BgpNetwork:
         return BgpRoute(as_path[:-1], Path(path.ixps, path.pathlets, round(ms, 6)))
 
     def _wake_those_at_risk(self) -> None:
-        """The routers at the ends of each pathlet that can fall silent."""
-        pathlets = self._traced | self._faulty
-        ends = (i.router for i in self.layout.interfaces if i.hop and i.hop.kind == "transit" and i.hop.id in pathlets)
+        ends = (i.router for i in self.layout.interfaces if i.hop and self._can_fall_silent(i.hop))
         self._waker.keep_awake(self._birds[router] for router in ends)
+
+    def _can_fall_silent(self, hop: Hop) -> bool:
+        """A transit pathlet that has a trace, or a fault in force."""
+        return hop.kind == "transit" and (hop.id in self._traced or self._shaper.leaf(hop).shape != self._shapes[hop])
 
     def _home(self, router: Router) -> pathlib.Path:
         """An endpoint's BIRD runs on the host that also sends over the CXP."""
